@@ -1,0 +1,1 @@
+"""What every method stands on. Internal: import from `eivref` instead."""

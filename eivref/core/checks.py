@@ -1,0 +1,76 @@
+"""Checks of a caller's arguments, with errors that say what to do."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+
+
+def as_signal(name: str, values: ArrayLike) -> Array:
+    """Return `values` as a finite, real vector, which may share their memory."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked samples; fill them or cut the record.")
+    try:
+        x = np.asarray(values)
+        if x.dtype == object:
+            x = x.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a flat sequence of real numbers.") from None
+    if x.dtype.kind == "c":
+        raise TypeError(f"{name} has complex values; pass a real signal.")
+    if x.dtype.kind not in "biuf":
+        raise TypeError(f"{name} holds {x.dtype} values; convert them to real numbers.")
+    if x.ndim == 0:
+        raise TypeError(f"{name} is {values!r}; it must be a sequence of samples.")
+    if x.ndim > 2 or x.size != max(x.shape) > 0:
+        raise ValueError(
+            f"{name} is a matrix of shape {x.shape}, but a model has one input and "
+            "one output; pass a single column."
+        )
+    x = x.astype(float, copy=False).ravel()
+    bad = np.flatnonzero(~np.isfinite(x))
+    if bad.size:
+        what = "NaN" if np.isnan(x[bad[0]]) else "infinity"
+        raise ValueError(
+            f"{name} has {what} at index {bad[0]} (not finite: {bad.size} of {x.size} "
+            "samples); fill the gaps, or use a stretch of the record without them."
+        )
+    return x
+
+
+def as_count(name: str, value: object, least: int, most: int) -> int:
+    """Return `value` as an integer from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{name} is {value}; it must be from {least} to {most}.")
+    return int(value)
+
+
+def as_amount(name: str, value: object, *, zero: bool = False) -> float:
+    """Return `value` as a finite float above zero, or at zero if `zero` allows it."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    amount = float(value)
+    if not np.isfinite(amount) or amount < 0 or (amount == 0 and not zero):
+        least = "zero or more" if zero else "above zero"
+        raise ValueError(f"{name} is {value}; it must be finite and {least}.")
+    return amount
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a `value` that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} is {value!r}; choose one of {listed}.")
+
+
+def frozen(values: ArrayLike) -> Array:
+    """Return a read-only copy of `values`."""
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array

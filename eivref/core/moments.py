@@ -1,0 +1,77 @@
+"""Covariances between lagged samples: all that most methods need of a record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from eivref.core.checks import Array
+from eivref.core.record import Record
+from eivref.core.structure import Lags
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The covariance of [-y(t), ..., -y(t - L), u(t), ..., u(t - L)].
+
+    `samples` is the number of instants t that were averaged. The signals are in
+    working units: multiplied by `u_scale` and `y_scale`, they are in the user's.
+    """
+
+    matrix: Array
+    samples: int
+    u_scale: float = 1.0
+    y_scale: float = 1.0
+
+    @classmethod
+    def of(cls, record: Record, lag: int) -> "Moments":
+        """Estimate the moments up to `lag`, in time N * lag and no extra memory.
+
+        Each lagged column is centred on its own mean. A noise-free record then
+        gives an exactly singular matrix, whatever its offsets and initial state.
+        """
+        u, y = record.u, record.y
+        cross = -_covariance(y, u, lag)
+        blocks = [[_covariance(y, y, lag), cross], [cross.T, _covariance(u, u, lag)]]
+        return cls(np.block(blocks), len(record) - lag, record.u_scale, record.y_scale)
+
+    @property
+    def lag(self) -> int:
+        """The longest lag, L."""
+        return len(self.matrix) // 2 - 1
+
+    def between(self, rows: Lags, columns: Lags | None = None) -> Array:
+        """Return the covariance of `rows` with `columns`, or with themselves."""
+        other = rows if columns is None else columns
+        return self.matrix[np.ix_(self._index(rows), self._index(other))]
+
+    def white_noise(self, rows: Lags, columns: Lags) -> tuple[Array, Array]:
+        """Return what unit white noise on u, and on y, adds to `between`."""
+        i, j = np.array(self._index(rows))[:, None], np.array(self._index(columns))
+        return 1.0 * ((i == j) & (j > self.lag)), 1.0 * ((i == j) & (j <= self.lag))
+
+    def input_is_white(self) -> bool:
+        """Tell whether u passes Box and Pierce's test of whiteness, at level 1e-4."""
+        r = self.matrix[self.lag + 1, self.lag + 1 :]
+        statistic = self.samples * np.sum(r[1:] ** 2)
+        return bool(statistic <= chdtri(max(self.lag, 1), 1e-4) * r[0] ** 2)
+
+    def _index(self, lags: Lags) -> list[int]:
+        return [*lags.y, *(self.lag + 1 + j for j in lags.u)]
+
+
+def _covariance(x: Array, w: Array, lag: int) -> Array:
+    """Return the covariances of x(t - i) with w(t - j) over t = lag, ..., N - 1."""
+    count = x.size - lag
+    xs, ws = ([s[lag - i : s.size - i] for i in range(lag + 1)] for s in (x, w))
+    sums = np.empty((lag + 1, lag + 1))
+    sums[0] = [xs[0] @ column for column in ws]
+    sums[1:, 0] = [column @ ws[0] for column in xs[1:]]
+    # One step down a diagonal, the window gains a sample in front and loses one behind.
+    x_in, w_in = x[:lag][::-1], w[:lag][::-1]
+    x_out, w_out = x[count:][::-1], w[count:][::-1]
+    for i in range(lag):
+        sums[i + 1, 1:] = sums[i, :-1] + x_in[i] * w_in - x_out[i] * w_out
+    x_mean = np.cumsum([xs[0].sum(), *(x_in - x_out)]) / count
+    w_mean = np.cumsum([ws[0].sum(), *(w_in - w_out)]) / count
+    return sums / count - np.outer(x_mean, w_mean)

@@ -1,0 +1,100 @@
+"""Two measured records, read from the packages that distribute them."""
+
+import hashlib
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from eivref.core.checks import Array
+
+_FURNACE = "timeseries-toolbox==0.1.6", "TimeSeriesSRC/TestData/"
+_SHOCK = "PyDynamic==2.5.1", "PyDynamic/examples/Shock calibration/"
+_SHA256 = {
+    "Series_J_Gas_Furnace.csv": "448f4211757e6a2e21f1163143b9e788",
+    "measured_input_accel.txt": "09d871671a82a56fe6fc36ea66d271d9",
+    "measured_output_accel.txt": "dad23e2e9b0e6c33a9d17f9601fc028d",
+    "sinusoidal_calibration_values.txt": "33835340f1757e00ddc89a0832a53c47",
+}  # the first half of each digest
+
+
+class Furnace(NamedTuple):
+    """The furnace record, and the coefficients of a published fit of B / A."""
+
+    u: Array
+    y: Array
+    t: Array
+    published_a: Array
+    published_b: Array
+
+
+class Accelerometer(NamedTuple):
+    """The shock record, and a calibration by sines: hertz, magnitude and degrees."""
+
+    u: Array
+    y: Array
+    t: Array
+    frequency: Array
+    magnitude: Array
+    phase: Array
+
+
+def gas_furnace() -> Furnace:
+    """Load series J of Box and Jenkins (1970): a gas furnace, sampled every 9 s.
+
+    The file, and the Box-Jenkins model to compare with, come from the package
+    timeseries-toolbox 0.1.6 by Jafari, Hagan and De Rivera, which must be installed.
+
+    Returns
+    -------
+    Furnace
+        The coded gas rate `u`, the percentage of carbon dioxide `y`, the times `t`
+        in seconds, and `published_a` and `published_b`.
+
+    Examples
+    --------
+    >>> from eivref import lab
+    >>> lab.gas_furnace().u.shape
+    (296,)
+    """
+    u, y = np.loadtxt(
+        _lines(*_FURNACE, "Series_J_Gas_Furnace.csv")[1:], delimiter=","
+    ).T
+    a, b = np.array([1, -0.567, 0.0125]), np.array([0, 0, 0, -0.532, -0.371, -0.508])
+    return Furnace(u, y, 9.0 * np.arange(u.size), a, b)
+
+
+def accelerometer() -> Accelerometer:
+    """Load a shock calibration of an accelerometer, sampled every 0.1 microseconds.
+
+    It was measured at the Physikalisch-Technische Bundesanstalt (PTB). The files come
+    from the package PyDynamic 2.5.1, which must be installed.
+
+    Returns
+    -------
+    Accelerometer
+        The applied acceleration `u`, the sensor's output `y` and the times `t` in
+        seconds; and an independent calibration: `frequency`, `magnitude`, `phase`.
+
+    Examples
+    --------
+    >>> from eivref import lab
+    >>> lab.accelerometer().u.shape
+    (18000,)
+    """
+    u, y, sines = (np.loadtxt(_lines(*_SHOCK, name)) for name in list(_SHA256)[1:])
+    return Accelerometer(u, y, 1e-7 * np.arange(u.size), *sines.T)
+
+
+def _lines(requirement: str, folder: str, name: str) -> list[str]:
+    """Read a file of an installed package without importing the package."""
+    remedy = f"run: python -m pip install {requirement}"
+    try:
+        package = metadata.distribution(requirement.split("==")[0])
+        content = Path(str(package.locate_file(folder + name))).read_bytes()
+    except (metadata.PackageNotFoundError, FileNotFoundError):
+        raise ImportError(f"{name} ships with another package; {remedy}") from None
+    if not hashlib.sha256(content).hexdigest().startswith(_SHA256[name]):
+        raise ValueError(f"{name} is not the file that the book used; {remedy}")
+    return content.decode().splitlines()

@@ -1,0 +1,1 @@
+"""The estimators, one module a paper. Internal: import from `eivref` instead."""

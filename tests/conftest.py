@@ -1,0 +1,6 @@
+from hypothesis import settings
+
+settings.register_profile(
+    "quick", derandomize=True, max_examples=25, deadline=None, database=None
+)
+settings.load_profile("quick")
