@@ -1,0 +1,134 @@
+"""From the search's outcome to an estimate: its errors, its notes and its doubts."""
+
+import numpy as np
+
+from eivref.core import doubts
+from eivref.core.checks import Array
+from eivref.core.estimate import Estimate
+from eivref.core.polynomials import Arma, stabilised
+from eivref.methods.spectra import FLOOR
+from eivref.methods.walk import Choices, Outcome, disagree
+from eivref.methods.whittle import Fit, Joint, invert
+
+CLOSE = 6.0  # a BIC this much higher is about twenty times less probable
+GAIN_NOT_FIXED = (
+    "The gain is not identifiable: this record cannot tell noise on the input from a "
+    "lower gain. Repeat the experiment with a coloured input, such as one that is held "
+    "for several samples at a time."
+)
+NOT_CONVERGED = "The likelihood's maximisation did not converge; try lower orders."
+
+
+def conclude(outcome: Outcome, choices: Choices) -> Estimate:
+    """Describe the best fit, in working units."""
+    fit, model = outcome.fit, outcome.fit.model
+    covariance, in_null_space = invert(fit.information()[0])
+    size = model.structure.size
+    var_0, var_u, var_e, *var_y = np.where(
+        model.variances > 100 * FLOOR, model.variances, 0
+    )
+
+    disturbance = None
+    if model.kind == "white":
+        var_y = [var_e]
+    else:
+        disturbance = _process(model.c, model.d, var_e)
+        if model.noise.shares_poles:
+            poles = np.convolve(np.r_[1, model.a], np.r_[1, model.d])
+            disturbance = _process(model.c, poles[1:], var_e)
+    true_input = _process(model.m, model.f, var_0)
+
+    found = [] if outcome.converged else [NOT_CONVERGED]
+    if _explains_nothing(fit, len(choices.nk)):
+        found = [doubts.UNRELATED]
+    elif _gain_is_open(outcome):
+        found = [GAIN_NOT_FIXED]
+    elif in_null_space[:size].max() > 1e-3:
+        found = [doubts.NOT_UNIQUE]
+    return Estimate(
+        model.structure,
+        model.vector[:size],
+        var_u=float(var_u),
+        var_y=float(var_y[0]) if var_y else None,
+        disturbance=disturbance,
+        covariance=covariance[:size, :size],
+        details={
+            **_summary(model),
+            "input_denominator": true_input.denominator,
+            "input_driving_variance": true_input.variance,
+            "input_noise_variance_std": fit.var_u_std,
+            "candidates": tuple(
+                _summary(rival) | {"excess_bic": float(excess)}
+                for excess, rival in [(0.0, model), *outcome.rivals]
+            ),
+        },
+        units={"input_driving_variance": (2, 0), "input_noise_variance_std": (2, 0)},
+        notes=_notes(outcome),
+        doubts=found,
+    )
+
+
+def _explains_nothing(fit: Fit, delays: int) -> bool:
+    """Tell whether K does no better than zero, by more than chance would allow."""
+    data = fit.data
+    gained = 2 * data.count @ ((data.unexplained(0 * fit.k) - fit.left) / fit.r)
+    return bool(
+        gained < fit.model.structure.size * data.penalty + 2 * np.log(100 * delays)
+    )
+
+
+def _gain_is_open(outcome: Outcome) -> bool:
+    """Tell whether input noise can be traded against gain."""
+    fit = outcome.fit
+    if any(disagree(fit, rival) for excess, rival in outcome.rivals if excess < 0.5):
+        return True
+    if fit.model.kind == "arma" and fit.model.f.size == 0:
+        return True  # only the disturbance's assumed order would tell them apart
+    # With K fixed, G changes by the fraction (change in var_u) / Phi_0.
+    weight = fit.data.count * np.abs(fit.k) ** 2
+    return bool(fit.var_u_std * weight.sum() > 0.2 * weight @ fit.phi_0)
+
+
+def _process(c: Array, d: Array, variance: float) -> Arma:
+    """Return the stable, invertible process with the spectrum variance |C / D|^2."""
+    c, d = np.r_[1, c], np.r_[1, d]
+    c_in, d_in = stabilised(c, most=1.0), stabilised(d, most=1.0)
+    # Reflecting a root scales a polynomial's modulus equally at all frequencies.
+    scale = (c @ c) / (c_in @ c_in) * (d_in @ d_in) / (d @ d)
+    return Arma(c_in, d_in, float(variance * scale))
+
+
+def _summary(model: Joint) -> dict[str, int | str]:
+    kind, nc, nd = model.noise
+    noise = {"noise": kind, "nc": nc, "nd": nd, "input_order": model.f.size}
+    return model.structure._asdict() | noise
+
+
+def _notes(outcome: Outcome) -> list[str]:
+    """Say what was chosen, and how its closest rivals differ."""
+    chosen = _parts(outcome.fit.model)
+    notes = [
+        f"Chosen by BIC among {len(outcome.rivals) + 1} structures: {'; '.join(chosen)}."
+    ]
+    for excess, rival in outcome.rivals[:3]:
+        if excess < CLOSE:
+            changes = "; ".join(part for part in _parts(rival) if part not in chosen)
+            notes.append(f"Came close (BIC {excess:+.1f}): {changes}.")
+    if outcome.fit.model.f.size == 0 and outcome.fit.model.var_u > 0:
+        notes.append("With a white input, the gain rests on the kind of noise chosen.")
+    return notes
+
+
+def _parts(model: Joint) -> list[str]:
+    kind, nc, nd = model.noise
+    noises = {
+        "white": "white output noise",
+        "arx": "ARX disturbance",
+        "ararx": f"ARARX disturbance (nd={nd}) plus white noise",
+        "arma": f"ARMA disturbance (nc={nc}, nd={nd})",
+    }
+    return [
+        "na={}, nb={}, nk={}".format(*model.structure),
+        noises[kind],
+        f"AR({model.f.size}) input" if model.f.size else "white input",
+    ]
