@@ -48,7 +48,7 @@ def fit_moments(
 ) -> DiscreteModel:
     """Run a method, `solve`, that needs only the moments up to `lag`."""
     lag = max(lag, structure.extended.longest)
-    record = prepare(u, y, needed=lag + 5 * (structure.size + 1))
+    record = prepare(u, y, needed=3 * lag + 5 * (structure.size + 1))
     moments = Moments.of(record, lag)
     estimate = solve(moments)
     if doubts.is_singular(moments.between(structure.regressor)):

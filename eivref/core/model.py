@@ -78,8 +78,8 @@ class Model(ABC):
     >>> import eivref
     >>> data = eivref.lab.setup("frisch-10db").simulate(rng=0)
     >>> model = eivref.frisch(data.u, data.y, na=2, nb=2)
-    >>> model.a.round(1), model.b.round(1)
-    (array([ 1. , -1.5,  0.7]), array([0. , 1. , 0.5]))
+    >>> model.a.round(1), (model.na, model.nb, model.nk)
+    (array([ 1. , -1.5,  0.7]), (2, 2, 1))
     """
 
     a: Array

@@ -22,6 +22,11 @@ class Lags(NamedTuple):
         """The longest lag of either signal."""
         return max((*self.y, *self.u))
 
+    @property
+    def samples(self) -> set[tuple[str, int]]:
+        """The distinct entries, as pairs of a signal and a lag."""
+        return {("y", i) for i in self.y} | {("u", j) for j in self.u}
+
 
 class Structure(NamedTuple):
     """`na` poles and `nb` coefficients in B, the first of them at delay `nk`."""

@@ -84,7 +84,7 @@ def accelerometer() -> Accelerometer:
     (18000,)
     """
     u, y, sines = (np.loadtxt(_lines(*_SHOCK, name)) for name in list(_SHA256)[1:])
-    return Accelerometer(u, y, 1e-7 * np.arange(u.size), *sines.T)
+    return Accelerometer(u, y, 1e-7 * np.arange(u.size, dtype=float), *sines.T)
 
 
 def _lines(requirement: str, folder: str, name: str) -> list[str]:

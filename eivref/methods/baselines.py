@@ -16,6 +16,11 @@ from eivref.core.moments import Moments
 from eivref.core.polynomials import Arma
 from eivref.core.structure import MAX_DELAY, Structure
 
+WHITE_INSTRUMENTS = (
+    "B is not identifiable by instrumental variables: the input is white, so its old "
+    "samples say nothing of its recent ones. Use another method."
+)
+
 
 def least_squares(
     u: ArrayLike, y: ArrayLike, *, na: int, nb: int, nk: int = 1
@@ -160,10 +165,7 @@ def instrumental_variables(
             return Estimate(structure, exact.theta)
         estimate = Estimate(structure, regress(moments, structure, z))
         if moments.input_is_white():
-            estimate.doubts.append(
-                "B is not identifiable by instrumental variables: the input is white, "
-                "so its old samples say nothing of its recent ones. Use another method."
-            )
+            estimate.doubts.append(WHITE_INSTRUMENTS)
         return estimate
 
     return fit_moments(

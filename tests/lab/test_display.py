@@ -1,0 +1,42 @@
+import pytest
+
+from eivref import lab
+
+
+def draw(slope):
+    fig, ax = lab.figure(height=1)
+    ax.plot([0, 1], [0, slope])
+    return fig
+
+
+def test_a_live_slider_redraws_when_moved(monkeypatch):
+    monkeypatch.delenv("EIVREF_STATIC", raising=False)
+    control, picture = lab.slider(draw, [1, -1], "Slope", "A line.", "A line.").children
+    before = picture.value
+    control.value = 1
+    assert picture.value != before
+    assert "Slope: -1" in picture.value
+
+
+def test_a_static_slider_holds_every_frame_and_shows_one(monkeypatch):
+    monkeypatch.setenv("EIVREF_STATIC", "1")
+    markup = lab.slider(
+        draw, [1, 2, 3], "Slope", "A line.", "A line.", start=1
+    )._repr_html_()
+    assert markup.count("<img") == 3
+    assert markup.count(" hidden>") == 2
+    assert 'data-value="2">' in markup
+
+
+def test_text_never_becomes_markup():
+    text = '<b x="1">'
+    for shown in (
+        lab.show(draw(1), text, text),
+        lab.table({text: [text]}, [text], caption=text, corner=text),
+    ):
+        assert text not in shown._repr_html_()
+
+
+def test_a_ragged_table_is_refused():
+    with pytest.raises(ValueError, match="'row' has 1 cells, not 2"):
+        lab.table({"row": [1]}, ["a", "b"])
