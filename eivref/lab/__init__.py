@@ -11,6 +11,7 @@ _WHERE = {
     "experiments": ["monte_carlo"],
     "style": ["COLOURS", "figure", "use_style"],
     "display": ["show", "slider"],
+    "diagrams": ["diagram"],
     "tables": ["table", "compare"],
     "datasets": ["gas_furnace", "accelerometer"],
     "bound": ["cramer_rao_bound", "information_matrix"],

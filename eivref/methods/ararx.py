@@ -104,7 +104,12 @@ def solve_ararx(
             "The model is not identifiable: with a white input and fewer than two "
             "poles, the cost vanishes at many points. Use a coloured input."
         )
-    if nd and var_e == 0:
+    if na == 0:
+        doubts.append(
+            "The disturbance is not identifiable: with no poles, old inputs cannot "
+            "tell it from the output's white noise. B is not affected."
+        )
+    elif nd and var_e == 0:
         doubts.append("D is not identifiable: no disturbance was found. Try frisch().")
     elif radius(d) >= 1:
         doubts.append("The disturbance's factor 1/D is unstable. Try a longer record.")

@@ -41,8 +41,11 @@ class TestArarx(Contract):
 def test_exact_moments_give_the_truth(system, d):
     estimate = solve_ararx(*exact_moments(disturbed(system, d)), nd=len(d) - 1, k=6)
     assert_allclose(estimate.theta, system.theta, atol=1e-5)
-    assert_allclose(estimate.details["d"], d, atol=1e-5)
     assert_allclose(estimate.var_u, 0.1, atol=1e-5)
+    if system.orders["na"]:
+        assert_allclose(estimate.details["d"], d, atol=1e-5)
+    else:
+        assert "disturbance is not identifiable" in estimate.doubts[0]
 
 
 def test_exact_moments_give_the_papers_variances():
