@@ -1,0 +1,156 @@
+"""The residual tests hold their level at the truth and catch what is wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+import eivref
+from eivref import lab
+from eivref.core.record import prepare
+
+COLOURED = lab.Arma([1], [1, -0.8], 0.36)
+RIG = lab.Setup(
+    a=[1, -1.2, 0.5],
+    b=[0, 0, 0, 2, -0.5],
+    samples=1500,
+    input=COLOURED,
+    input_noise_variance=0.3,
+    output_noise_variance=0.2,
+)
+SETUPS = {
+    "delayed": RIG,
+    "white input": lab.setup("frisch-10db").replace(samples=1500),
+    "coloured disturbance": lab.setup("asym-2").replace(samples=1500),
+    "exact input": RIG.replace(input_noise_variance=0.0),
+    "slow, no delay": RIG.replace(a=[1, -0.99], b=[0.5, 0.1]),
+    "static": RIG.replace(a=[1], b=[3]),
+}
+
+
+def true_model(setup, u, y, **changes):
+    record = prepare(u, y, needed=1)
+    fields = {
+        "a": setup.a,
+        "b": setup.b,
+        "nk": setup.orders["nk"],
+        "input_noise_variance": setup.input_noise_variance,
+        "output_noise_variance": setup.output_noise_variance,
+        "disturbance": setup.disturbance,
+        "operating_point": (record.u_mean, record.y_mean),
+    }
+    return eivref.DiscreteModel(method="Truth", record=record, **fields | changes)
+
+
+def p_values(setup, runs, **changes):
+    def trial(rng):
+        return true_model(setup, *setup.simulate(rng)[:2], **changes).check().p_values
+
+    return lab.monte_carlo(trial, runs, rng=0, progress=False)
+
+
+@pytest.mark.parametrize("setup", SETUPS.values(), ids=SETUPS)
+def test_false_alarms_at_the_truth(setup):
+    found = p_values(setup, runs=120)
+    assert len(found) == 4
+    for name, p in found.items():
+        assert np.sum(p < 0.05) <= stats.binom.isf(1e-4, p.size, 0.05), name
+        assert 0.35 < p.mean() < 0.75, name  # nor is the test asleep
+
+
+@pytest.mark.parametrize(
+    ("changes", "test"),
+    [
+        ({"b": 0.75 * RIG.b}, "past inputs"),
+        ({"b": RIG.b[1:], "nk": 2}, "past inputs"),
+        ({"a": [1, -1.1, 0.45]}, "past inputs"),
+        ({"input_noise_variance": 0.15}, "input noise"),
+        ({"output_noise_variance": 2.0}, "whiteness"),
+    ],
+)
+def test_power(changes, test):
+    assert np.mean(p_values(RIG, runs=20, **changes)[test] < 0.01) >= 0.9
+
+
+def test_a_wrong_noise_model_is_not_blamed_on_the_dynamics():
+    changes = {"input_noise_variance": 0.15, "output_noise_variance": 2.0}
+    wrong, right = p_values(RIG, runs=3, **changes), p_values(RIG, runs=3)
+    assert wrong["past inputs"] == pytest.approx(right["past inputs"])
+
+
+def test_feedback_shows_in_future_inputs():
+    r, v, noise = np.random.default_rng(0).normal(size=(3, 2000))
+    plant = lab.Setup(a=[1, -0.7], b=[0, 1], input_noise_variance=0.04)
+    # u0(t) = r(t) - 0.4 y(t-1), around y = G u0 + v
+    u0 = signal.lfilter(plant.a, [1, -0.7, 0.4], r - 0.4 * np.r_[0, v[:-1]])
+    y = signal.lfilter(plant.b, plant.a, u0) + v
+    result = true_model(plant, u0 + 0.2 * noise, y).check()
+    assert result.p_values["future inputs"] < 1e-6
+    assert result.passed is False
+    assert "FAILED: feedback" in repr(result)
+
+
+def test_units_and_offsets_change_nothing():
+    u, y = RIG.simulate(0)[:2]
+    plain = eivref.frisch(u, y, **RIG.orders).check()
+    scaled = eivref.frisch(1e-4 * u + 3, 1e5 * y - 7e6, **RIG.orders).check()
+    assert scaled.p_values == pytest.approx(plain.p_values, rel=1e-2)
+    assert scaled.simulation_fit == pytest.approx(plain.simulation_fit, rel=1e-4)
+
+
+def test_fit_figures_match_their_theory():
+    noise = lab.Arma([1], [1, -0.8], 0.36)  # unit variance, and innovations of std 0.6
+    setup = RIG.replace(
+        samples=40000,
+        input_noise_variance=0.0,
+        output_noise_variance=0.0,
+        disturbance=noise,
+    )
+    u, y = setup.simulate(0)[:2]
+    result = true_model(setup, u, y).check()
+    assert (1 - result.simulation_fit / 100) * y.std() == pytest.approx(1, rel=0.04)
+    assert (1 - result.prediction_fit / 100) * y.std() == pytest.approx(0.6, rel=0.02)
+    assert "simulation fit" in repr(result)
+    assert "one-step prediction fit" in repr(result)
+
+
+def test_noise_free_data_fits_exactly_from_any_initial_state():
+    data = RIG.simulate(0)
+    result = true_model(RIG, data.u0, data.y0 + 50).check()
+    assert result.simulated == pytest.approx(data.y0 + 50)
+    assert (result.passed, result.p_values) == (None, {})
+
+
+@pytest.mark.parametrize(
+    ("samples", "changes", "note"),
+    [(40, {}, "too short"), (1500, {"a": [1, -3.0, 0.1]}, "unstable")],
+)
+def test_says_why_it_cannot_test(samples, changes, note):
+    u, y = RIG.replace(samples=samples).simulate(0)[:2]
+    result = true_model(RIG, u, y, **changes).check()
+    assert result.passed is None
+    assert note in repr(result)
+
+
+@pytest.mark.parametrize(
+    "u", [np.arange(400.0) > 100, np.sin(0.3 * np.arange(400)), np.arange(400.0) == 0]
+)
+@pytest.mark.parametrize("changes", [{}, {"a": [1, -1.0]}, {"b": 0 * RIG.b}])
+def test_awkward_inputs_and_models_give_finite_answers(u, changes):
+    y = signal.lfilter(RIG.b, RIG.a, u) + np.random.default_rng(0).normal(size=400)
+    result = true_model(RIG, u, y, **changes).check()
+    assert all(0 <= p <= 1 for p in result.p_values.values())
+
+
+@pytest.mark.parametrize("jitter", [0.0, 0.3])
+def test_continuous_models(jitter):
+    setup = lab.ContinuousSetup(
+        a=[1, 300, 4e4], b=[50, 8e4], sample_time=1e-3, snr=10, jitter=jitter
+    )
+    data = setup.simulate(0)
+    model = eivref.continuous(data.u, data.y, data.t, **setup.orders)
+    result = model.check()
+    assert min(result.p_values.values()) > 1e-4
+    assert ("irregular" in repr(result)) == bool(jitter)
+    assert replace(model, b=0.8 * model.b).check().p_values["past inputs"] < 1e-4
