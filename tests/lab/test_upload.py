@@ -1,0 +1,60 @@
+"""The upload widget, driven as a browser would drive it."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from eivref import lab
+from eivref.lab.upload import upload
+
+DATA = lab.setup("frisch-10db").replace(samples=400).simulate(0)
+ROWS = "".join(f"{u},{y},7\n" for u, y in zip(DATA.u, DATA.y, strict=True))
+
+
+@pytest.fixture
+def widget(monkeypatch):
+    monkeypatch.delenv("EIVREF_STATIC", raising=False)
+    return upload().children
+
+
+def send(chooser, name, text):
+    content = memoryview(text.encode())
+    file = {"name": name, "type": "", "size": len(content), "content": content}
+    chooser.value = [file | {"last_modified": datetime.now(UTC)}]
+
+
+def test_an_error_leads_to_options_and_options_to_a_model(widget):
+    chooser, options, result = widget
+    send(chooser, "rig.csv", "flow,tank level,spare\n" + ROWS)
+    assert "choose the input and the output" in result.value
+    options.value = '--input flow --output "tank level" --method frisch --na 2 --nb 2'
+    assert "y(t-2)" in result.value
+    assert "simulation fit" in result.value
+    assert "<img" in result.value
+
+
+@pytest.mark.parametrize("typed", ["--help", "--plot x.png", '--input "flow'])
+def test_bad_options_are_shown(widget, typed):
+    chooser, options, result = widget
+    options.value = typed
+    send(chooser, "rig.csv", ROWS)
+    assert "rig.csv: " in result.value
+    assert "<img" not in result.value
+
+
+@pytest.mark.parametrize(
+    "typed", ["", "--input 0 --output 1 --method frisch --na 2 --nb 2"]
+)
+def test_names_stay_text(widget, typed):
+    chooser, options, result = widget
+    options.value = typed
+    send(chooser, "../<i>rig.csv", "<script>a</script>,$\\oops{$,c\n" + ROWS)
+    assert "<script" not in result.value
+    assert "<i>" not in result.value
+    assert "&lt;script&gt;a" in result.value
+    assert ("<img" in result.value) == bool(typed)
+
+
+def test_the_static_page_gets_a_note(monkeypatch):
+    monkeypatch.setenv("EIVREF_STATIC", "1")
+    assert "Binder" in upload()._repr_html_()
