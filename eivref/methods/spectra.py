@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg
+from scipy import fft
 
 from eivref.core.checks import Array, ComplexArray
-from eivref.core.polynomials import response
+from eivref.core.polynomials import response, stabilised
 from eivref.core.record import Record
 
 FLOOR = 1e-18  # added to spectra of order one, so that no noise at all is allowed
@@ -55,7 +55,7 @@ class Periodogram:
 
     def __init__(self, record: Record, memory: int, delay: int = 0):
         u, y = record.u, record.y
-        self.a, b = _long_arx(u[: u.size - delay], y[delay:], memory)
+        self.a, b, f = _whiteners(u[: u.size - delay], y[delay:], memory)
         self.b = np.concatenate([np.zeros(delay), b])
         first = self.b.size - 1
         e = np.convolve(y[delay:], self.a, "valid") - np.convolve(u, self.b, "valid")
@@ -70,7 +70,6 @@ class Periodogram:
             return fft.rfft(x - x.mean(), size)[bins] / np.sqrt(x.size)
 
         self.e = transform(e)
-        f = _whitener(u, min(first, 4))
         self.u = transform(np.convolve(u, f, "valid")[-e.size :])
         self.u /= response(f, self.omega)
 
@@ -97,42 +96,48 @@ class Periodogram:
         return self.variance / np.abs(response(self.a, omega)) ** 2
 
 
-def _long_arx(u: Array, y: Array, memory: int) -> tuple[Array, Array]:
-    """Fit A y = B u + constant + e, with the order that AIC prefers."""
-    # The filter's first samples are lost, so it must be too short to lose a lone step.
-    moves = np.cumsum(np.diff(u) ** 2)
-    memory = min(memory, 1 + int(np.searchsorted(moves, moves[-1] / 4)), u.size // 6)
-
-    def rows(start: int, stop: int, order: int) -> Array:
-        """Return [1, y(t), u(t), y(t - 1), u(t - 1), ...] for start <= t < stop."""
-        pairs = np.column_stack([y[start - order : stop], u[start - order : stop]])
-        lagged = sliding_window_view(pairs, order + 1, axis=0)[:, :, ::-1]
-        flat = lagged.transpose(0, 2, 1).reshape(len(lagged), -1)
-        return np.column_stack([np.ones(len(flat)), flat])
+def _whiteners(u: Array, y: Array, memory: int) -> tuple[Array, Array, Array]:
+    """Return A, B and F that make A y - B u and F u white, with the order by AIC."""
+    memory = min(memory, u.size // 6)
+    # A filter loses its first samples, so it must be too short to lose an early step.
+    step = np.cumsum(u[:memory] - u.mean()) ** 2 / np.arange(1, memory + 1)
+    if step.max() > u.size * u.var() / 4:
+        memory = 1 + int(step.argmax())
 
     # QR, since the normal equations would lose half the digits of noise-free data.
     triangle = np.empty((0, 2 * memory + 3))
     for start in range(memory, u.size, BLOCK):
-        block = rows(start, start + BLOCK, memory)
+        block = _lagged(u, y, start, start + BLOCK, memory)
         triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
 
-    def fit(order: int) -> tuple[float, Array]:
+    def fit(order: int) -> tuple[float, Array, Array]:
         matrix = triangle[:, : 2 * order + 3]
         if order < memory:
-            matrix = np.vstack([matrix, rows(order, memory, order)])
-        solved = np.linalg.lstsq(np.delete(matrix, 1, axis=1), -matrix[:, 1])[0]
-        theta = np.insert(solved, 1, 1.0)
-        variance = np.sum((matrix @ theta) ** 2) / (u.size - order - solved.size)
-        return u.size * np.log(variance + FLOOR**1.5) + 2 * solved.size, theta
+            matrix = np.vstack([matrix, _lagged(u, y, order, memory, order)])
+        theta, var_e = _annihilator(matrix, u.size - order)
+        f, var_w = _annihilator(matrix[:, ::2], u.size - order)
+        aic = u.size * np.log(var_e * var_w) + 2 * (theta.size + f.size)
+        # A faint prior keeps B small at frequencies that the input does not excite.
+        prior = np.sqrt(var_e) * np.eye(theta.size)[2::2]
+        return aic, np.vstack([matrix, prior]), f[1:]
 
     orders = np.unique(np.geomspace(1, memory, 12).round().astype(int))
-    theta = min(map(fit, orders), key=lambda found: found[0])[1]
-    return theta[1::2], -theta[2::2]
+    _, matrix, f = min(map(fit, orders), key=lambda found: found[0])
+    theta = _annihilator(matrix, u.size)[0]
+    # F is divided out bin by bin, so it may have no notch as thin as a bin.
+    return theta[1::2], -theta[2::2], stabilised(f, most=np.exp(-10 / u.size))
 
 
-def _whitener(u: Array, order: int) -> Array:
-    """Return a filter that flattens u's spectrum, with no notch as thin as a bin."""
-    lags = np.arange(order + 1)
-    covariances = np.array([u[lag:] @ u[: u.size - lag] for lag in lags])
-    tail = linalg.solve_toeplitz(covariances[:-1], -covariances[1:])
-    return np.concatenate([[1.0], tail]) * np.exp(-10 * lags / u.size)
+def _lagged(u: Array, y: Array, start: int, stop: int, order: int) -> Array:
+    """Return the rows [1, y(t), u(t), y(t - 1), u(t - 1), ...], start <= t < stop."""
+    pairs = np.column_stack([y[start - order : stop], u[start - order : stop]])
+    windows = sliding_window_view(pairs, order + 1, axis=0)[:, :, ::-1]
+    rows = windows.transpose(0, 2, 1).reshape(len(windows), -1)
+    return np.column_stack([np.ones(len(rows)), rows])
+
+
+def _annihilator(matrix: Array, samples: int) -> tuple[Array, float]:
+    """Return the x with x[1] = 1 that minimises |matrix x|, and the variance left."""
+    solved = np.linalg.lstsq(np.delete(matrix, 1, axis=1), -matrix[:, 1])[0]
+    x = np.insert(solved, 1, 1.0)
+    return x, np.sum((matrix @ x) ** 2) / (samples - solved.size) + 1e-26

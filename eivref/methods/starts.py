@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eivref.core.checks import Array, ComplexArray
+from eivref.core.polynomials import stabilised
 from eivref.methods.spectra import Spectra
 from eivref.methods.whittle import NONE, Fit, Joint, Noise
 
@@ -73,6 +74,16 @@ def with_plant(
         (score, fit.model._replace(a=theta[:na], b=theta[na:], nk=nk))
         for score, theta, nk in zip(scores, best, delays, strict=True)
     ]
+
+
+def with_stable_plant(model: Joint, fit: Fit) -> Joint:
+    """Reflect the plant's unstable poles, and fit B to `fit`'s data again."""
+    data, q = fit.data, fit.data.delays
+    a = stabilised(np.r_[1, model.a])
+    weight = np.sqrt(data.count * data.phi_u / fit.r)
+    slope = np.exp(-1j * model.nk * data.omega) * fit.share / (a @ q[: a.size])
+    b = _least_squares(q[: model.b.size] * slope * weight, data.k * weight)
+    return model._replace(a=a[1:], b=b)
 
 
 def _arma(data: Spectra, phi: Array, nc: int, nd: int) -> tuple[Array, Array, float]:

@@ -11,6 +11,7 @@ from eivref.methods.walk import Choices, Outcome, disagree
 from eivref.methods.whittle import Fit, Joint, invert
 
 CLOSE = 6.0  # a BIC this much higher is about twenty times less probable
+LOOSE_GAIN = 0.15  # a doubt in the gain, as a fraction, that calls for a warning
 GAIN_NOT_FIXED = (
     "The gain is not identifiable: this record cannot tell noise on the input from a "
     "lower gain. Repeat the experiment with a coloured input, such as one that is held "
@@ -80,13 +81,20 @@ def _explains_nothing(fit: Fit, delays: int) -> bool:
 def _gain_is_open(outcome: Outcome) -> bool:
     """Tell whether input noise can be traded against gain."""
     fit = outcome.fit
-    if any(disagree(fit, rival) for excess, rival in outcome.rivals if excess < 0.5):
-        return True
     if fit.model.kind == "arma" and fit.model.f.size == 0:
         return True  # only the disturbance's assumed order would tell them apart
-    # With K fixed, G changes by the fraction (change in var_u) / Phi_0.
-    weight = fit.data.count * np.abs(fit.k) ** 2
-    return bool(fit.var_u_std * weight.sum() > 0.2 * weight @ fit.phi_0)
+    for excess, rival in outcome.rivals:
+        if excess < 2 and disagree(fit, rival):
+            change = _gain_change(fit, rival.var_u - fit.model.var_u)
+            if abs(excess) < 0.05 or abs(change) > LOOSE_GAIN:
+                return True
+    return _gain_change(fit, fit.var_u_std) > LOOSE_GAIN
+
+
+def _gain_change(fit: Fit, var_u_change: float) -> float:
+    """Return the fraction by which G must grow to keep K, if var_u changes."""
+    weight = fit.data.count * np.abs(fit.k) ** 2 + FLOOR
+    return float(var_u_change * weight.sum() / (weight @ fit.phi_0 + FLOOR))
 
 
 def _process(c: Array, d: Array, variance: float) -> Arma:
@@ -106,15 +114,19 @@ def _summary(model: Joint) -> dict[str, int | str]:
 
 def _notes(outcome: Outcome) -> list[str]:
     """Say what was chosen, and how its closest rivals differ."""
-    chosen = _parts(outcome.fit.model)
+    fit = outcome.fit
+    chosen = _parts(fit.model)
     notes = [
         f"Chosen by BIC among {len(outcome.rivals) + 1} structures: {'; '.join(chosen)}."
     ]
     for excess, rival in outcome.rivals[:3]:
         if excess < CLOSE:
             changes = "; ".join(part for part in _parts(rival) if part not in chosen)
+            if disagree(fit, rival):
+                change = _gain_change(fit, rival.var_u - fit.model.var_u)
+                changes += f", which would change the gain by about {change:+.0%}"
             notes.append(f"Came close (BIC {excess:+.1f}): {changes}.")
-    if outcome.fit.model.f.size == 0 and outcome.fit.model.var_u > 0:
+    if fit.model.f.size == 0 and fit.model.var_u > 0:
         notes.append("With a white input, the gain rests on the kind of noise chosen.")
     return notes
 

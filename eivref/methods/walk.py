@@ -58,7 +58,7 @@ def preferred(fits: Iterable[Fit]) -> Fit:
     the lowest order; then, if the input is white, for a noise structure that fixes the
     gain, and for the smaller correction to that gain.
     """
-    ranked = sorted(fits, key=lambda fit: fit.bic)
+    ranked = sorted(fits, key=lambda f: f.bic + 0.1 * KINDS.index(f.model.kind))
     size, limit = ranked[0].model.vector.size, ranked[0].bic + TIE
     ties = [f for f in ranked if f.bic < limit and f.model.vector.size == size]
     order = min(fit.model.order for fit in ties)
@@ -67,7 +67,10 @@ def preferred(fits: Iterable[Fit]) -> Fit:
         return ties[0]
     ties = [fit for fit in ties if fit.model.kind != "arma"] or ties
     least = min(ties, key=lambda fit: fit.model.var_u)
-    return least if disagree(ties[0], least.model) else ties[0]
+    # With one pole, white and ARX noise can be the very same model, and white stays.
+    return (
+        least if least.model.a.size > 1 and disagree(ties[0], least.model) else ties[0]
+    )
 
 
 def disagree(fit: Fit, rival: Joint) -> bool:
@@ -97,7 +100,11 @@ class Walk:
     def visit(self, models: Iterable[Joint]) -> bool:
         """Fit from each of these starts, and tell whether the best fit changed."""
         before = self.best
-        for model in list(models):
+        models = list(models)
+        models += [
+            starts.with_stable_plant(m, before) for m in models if not m.is_stable
+        ]
+        for model in models:
             fit, _ = maximise(model, self.data, rival=self.lowest + TIE)
             self.lowest = min(self.lowest, fit.bic)
             key = (model.structure, model.noise, model.f.size)

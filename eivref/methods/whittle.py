@@ -17,6 +17,7 @@ from eivref.core.structure import Structure
 from eivref.methods.spectra import FLOOR, Spectra
 
 NONE: Array = np.empty(0)
+UNSTABLE = 20.0  # the gain in log L that it takes to accept an unstable plant
 SINGULAR = 1e-12  # an eigenvalue of the scaled information that counts as zero
 
 
@@ -64,6 +65,17 @@ class Joint(NamedTuple):
     def order(self) -> int:
         """The plant's order, not counting its delay."""
         return max(self.a.size, self.b.size)
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether the plant is stable, by Schur and Cohn's test: faster than roots."""
+        a = self.a.tolist()
+        while a:
+            k = a.pop()
+            if abs(k) >= 1:
+                return False
+            a = [(x - k * w) / (1 - k * k) for x, w in zip(a, a[::-1], strict=True)]
+        return True
 
     @property
     def var_u(self) -> float:
@@ -119,6 +131,8 @@ class Fit:
         self.left = data.unexplained(self.k)
         terms = np.log(self.phi_u * self.r) + data.phi_u / self.phi_u
         self.cost = float(data.count @ (terms + self.left / self.r))
+        if not model.is_stable:
+            self.cost += UNSTABLE
 
     @cached_property
     def bic(self) -> float:
