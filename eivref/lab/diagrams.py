@@ -1,6 +1,7 @@
 """The block diagram with which each chapter introduces its model."""
 
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from eivref.lab.display import Html, show
 from eivref.lab.style import figure
@@ -43,9 +44,8 @@ def diagram(
     ax.set(xlim=(0, 10), ylim=(-2.4, top), aspect="equal")
     ax.set_axis_off()
     _label(ax, (0.5, 0), "$u_0$")
-    _label(ax, (4.4, 0), system, box="square,pad=0.6")
-    _arrow(ax, (0.85, 0), (3.65, 0))
-    _label(ax, (5.8, 0.3), "$y_0$")
+    _block(ax, 0, system, start=0.85)
+    _label(ax, (5.95, 0.3), "$y_0$")
     _sensor(ax, 2.2, "u", noisy=True)
     _sensor(ax, 8.0, "y", noisy=sensor_noise)
     ax.plot([5, 8], [0, 0], color="k", lw=1.2)
@@ -53,9 +53,8 @@ def diagram(
         f"The true input drives the system {system}, and is measured with white noise."
     )
     if disturbance:
-        _label(ax, (2.5, 1.4), "$e$")
-        _arrow(ax, (2.8, 1.4), (3.55, 1.4))
-        _label(ax, (4.4, 1.4), disturbance, box="square,pad=0.6")
+        _label(ax, (2.3, 1.4), "$e$")
+        _block(ax, 1.4, disturbance, start=2.6)
         ax.plot([5, 6.8], [1.4, 1.4], color="k", lw=1.2)
         _arrow(ax, (6.8, 1.4), (6.8, 0.25))
         _label(ax, (7.05, 0.9), "$v$")
@@ -64,6 +63,13 @@ def diagram(
     if sensor_noise:
         alt += " The output is measured with white noise too."
     return show(fig, caption, alt)
+
+
+def _block(ax: Axes, height: float, text: str, start: float) -> None:
+    corner = 3.4, height - 0.45
+    ax.add_patch(Rectangle(corner, 2, 0.9, facecolor="w", edgecolor="k", zorder=4))
+    _label(ax, (4.4, height), text)
+    _arrow(ax, (start, height), (3.4, height))
 
 
 def _sensor(ax: Axes, x: float, name: str, noisy: bool) -> None:
