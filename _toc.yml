@@ -2,9 +2,11 @@ format: jb-book
 root: book/index
 parts:
   - caption: Foundations
+    numbered: 1
     chapters:
       - file: book/01-least-squares
   - caption: Five papers
+    numbered: 1
     chapters:
       - file: book/02-frisch
       - file: book/03-ararx
@@ -12,6 +14,7 @@ parts:
       - file: book/05-asym
       - file: book/06-continuous
   - caption: Beyond the papers
+    numbered: 1
     chapters:
       - file: book/07-bound
       - file: book/08-choosing

@@ -1,0 +1,54 @@
+# Every target creates the environment that it needs. Choose another Python with
+#   make test PYTHON=python3.13 VENV=.venv-3.13
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PEERS := .venv-bench
+
+# Notebooks find their kernel on the PATH. Small matrices are faster on one thread.
+export PATH := $(BIN):$(PATH)
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: book test lint lab bench assignments grade clean
+
+book: $(VENV)/installed _build/package
+	"$(BIN)/jupyter-book" build . --all -W -n --keep-going
+
+# loadfile keeps a notebook's cells together, and in order.
+test: $(VENV)/installed
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile --nbval-lax \
+		tests eivref book/*.ipynb book/coursework/source
+
+lint: $(VENV)/installed
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+
+lab: $(VENV)/installed
+	"$(BIN)/jupyter" lab book
+
+bench: $(PEERS)/installed
+	$(PEERS)/bin/python benchmarks/peers.py
+	$(PEERS)/bin/python benchmarks/scaling.py
+	$(PEERS)/bin/python benchmarks/irregular.py
+	$(PEERS)/bin/python benchmarks/accuracy.py
+
+assignments grade: $(VENV)/installed
+	$(MAKE) -C book/coursework BIN="$(BIN)" $@
+
+clean:
+	rm -rf _build
+
+# A chapter's stored outputs are stale once the package has changed.
+_build/package: $(shell find eivref -name '*.py') $(VENV)/installed
+	rm -rf _build
+	mkdir _build
+	touch $@
+
+$(VENV)/installed: EXTRA := dev
+$(PEERS)/installed: EXTRA := bench
+$(VENV)/installed $(PEERS)/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[$(EXTRA)]"
+	touch $@
