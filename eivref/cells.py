@@ -24,7 +24,11 @@ CLOCK = (
     r"(?: ?(?:z|utc|gmt)|\ ?([+-]\d\d):?(\d\d)?)?"
 )
 TIMESTAMP = re.compile(rf"(?=.)({DATE})?(?:(?:^|t|,? +){CLOCK})?", re.IGNORECASE)
-MISSING = re.compile(r"|[+-]?(nan|inf(inity)?)|n/?a|null|none|#\S+|\?", re.IGNORECASE)
+MISSING = re.compile(
+    r"|[+-]?(nan|inf(inity)?)|n/?a|null|none|#\S+|\?",
+    re.IGNORECASE,
+)
+NUMERIC = re.compile(r"[-+(<>]?[.,]?\d")  # how 10%, 1.5V or (0.25) begins
 
 _GROUPING = " '\u2019\u00a0\u2009\u202f"
 # A number under each decimal mark. The other mark may then group thousands.
@@ -82,7 +86,7 @@ def numbers(column: Column, mark: str) -> Array:
         raise column.unreadable(cell, "number")
     grouping = _GROUPING + ".,".replace(mark, "")
     plain = str.maketrans(mark + "\u2212dD", ".-ee", grouping)
-    values = np.array("\n".join(column.cells).translate(plain).split("\n"), dtype=float)
+    values = np.fromiter((float(cell.translate(plain)) for cell in column.cells), float)
     if not np.isfinite(values).all():
         raise column.error(
             column.cells[np.isinf(values).argmax()], "is too large; correct it"
@@ -138,7 +142,7 @@ def _days(column: Column, dates: list[str], date_order: str | None) -> Array:
     if not readings:
         raise column.unreadable(column.cells[dates.index(distinct[furthest])], "date")
     if len(readings) > 1:
-        way_out = "set the date order to dmy, mdy or ymd"
+        way_out = "set the date order (date_order=, or --date-order) to dmy, mdy or ymd"
         raise column.error(
             column.cells[0], f"can be read as more than one date; {way_out}"
         )

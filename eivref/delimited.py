@@ -5,9 +5,10 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import filterfalse
 from pathlib import Path
 
-from eivref.cells import CLOCK, DATE, MISSING, Column, is_value
+from eivref.cells import CLOCK, DATE, MISSING, NUMERIC, Column, is_value
 
 MAX_BYTES = 500_000_000
 MAX_LINES = 5_000_000
@@ -26,10 +27,16 @@ WORD = re.compile(
 )
 UNIT = re.compile(
     r"[(\[].*[])]|\S*[/°%]\S*|-|[kMmµμunc]?(s|V|A|N|Pa|Hz|g|m|K|C|W|[lL]|bar|Nm)"
-    r"|(?i:sec(ond)?s?|min|h|deg ?[CF]?|rad|rpm|psi|ppm|volts?|amps?|units?)"
+    r"|(?i:sec(ond)?s?|min|h|deg ?[CF]?|rad|rpm|psi|ppm|volts?|amps?|units?"
+    r"|mol|ph|ft|[gl]pm|lbf?|db|ohms?|counts?)"
 )
+TIME_NAME = re.compile(
+    r"t|(?i:(.*[ _])?(date|elapsed)?time(stamp)?([ _/].*)?|t[_/][mµun]?s|date|elapsed"
+    r"|x_value|sec(ond)?s?|millis|zeit|temps|tiempo|tempo|tijd)"
+)
+FAULT = re.compile(r"(err|over|overload|overflow|fault)$", re.IGNORECASE)
 TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
-SKIP = "start it with # or skip it"
+SKIP = "start it with #, or skip it (skip=, or --skip)"
 
 
 def load(path: Path, encoding: str | None, notes: list[str]) -> list[str]:
@@ -81,7 +88,7 @@ def _decode(data: bytearray, encoding: str | None, notes: list[str]) -> str:
                 f"the file is not {encoding} text; save it as UTF-8 CSV"
             ) from None
     notes.append(
-        "The text was read as Windows-1252; set the encoding if the names look wrong."
+        "The text was read as Windows-1252; if the names look wrong, set the encoding."
     )
     return data.decode("cp1252", errors="replace")
 
@@ -152,28 +159,78 @@ class Layout:
         values = sum(
             is_value(cell) or bool(cell and MISSING.fullmatch(cell)) for cell in row
         )
-        return values > 0 and (
-            len(row) == self.width or 2 * values >= sum(map(bool, row))
-        )
+        words = [cell.isalpha() and not MISSING.fullmatch(cell) for cell in row]
+        if self.separator == " " and words[0] and 0 in self.valued and sum(words) > 1:
+            return False  # a sentence, such as: Test run 3
+        if len(row) == self.width:
+            return values > 0 or all(NUMERIC.match(c) or FAULT.match(c) for c in row)
+        return values > 0 and 2 * values >= sum(map(bool, row))
+
+    def has_gaps(self, line: str) -> bool:
+        """Whether a line is a row of data in all but its missing values."""
+        row = split(line, self.separator)
+        filled = [cell for cell in row if not MISSING.fullmatch(cell)]
+        return len(row) == self.width and bool(filled) and all(map(is_value, filled))
+
+    def labels(self, line: str) -> list[str]:
+        """Return a line above the data as a label for each column, or else nothing."""
+        line = re.sub(r"^ *(#+|%+|//) *(?=[^,;\t])", "", line)
+        row = split(line, self.separator)
+        if self.separator != " " and len(row) > self.valued[-1]:
+            row = (row + [""] * self.width)[: self.width]
+            return row if sum(map(bool, row)) > 1 else []
+        # A header is often typed with less care than the data is written.
+        ways = [split(line, separator) for separator in ",;\t"]
+        if self.separator == " ":
+            joined = split(re.sub(r"(?i)\b(date +time)\b", r'"\1"', line), " ")
+            ways += [row, re.split(r"\s{2,}|\t", line.strip()), joined]
+        if line.startswith('"') and len(row) > 1:  # R gives its row numbers no name
+            ways.append(["", *row])
+        for way in ways:
+            if len(way) == self.width:
+                return way
+        if len(row) == len(self.valued) and all(row):  # tabs that only align the data
+            named = dict(zip(self.valued, row, strict=True))
+            return [named.get(k, "") for k in range(self.width)]
+        return []
 
 
 def _spread(items: list[str]) -> list[str]:
     return items[:: len(items) // SAMPLE + 1]
 
 
+def _first_row(lines: list[str], layout: Layout) -> int:
+    """Find the first whole row, or any broken ones between it and the header."""
+    start = next(k for k, line in enumerate(lines) if layout.is_whole(line))
+    for k in reversed(range(start)):
+        adjoins = k == start - 1 and layout.may_be_data(lines[k])
+        if adjoins or layout.has_gaps(lines[k]):
+            start = k
+        elif layout.labels(lines[k]) and not RULE.fullmatch(lines[k]):
+            break
+    return start
+
+
+def _is_units(row: list[str]) -> bool:
+    return 2 * len([*filter(UNIT.fullmatch, row)]) >= sum(map(bool, row))
+
+
+def _has_time(row: list[str]) -> bool:
+    """Whether a row names a time and two more columns, as no setting would."""
+    timed = any(TIME_NAME.fullmatch(c) and not UNIT.fullmatch(c) for c in row)
+    return timed and sum(map(bool, row)) > 2 and not any(map(NUMERIC.match, row))
+
+
 class Table:
     """The rows of data in a file, and the names above them.
 
-    The data starts at the first whole row, or at any broken rows just above it. From
-    there on every line counts, unless it is blank or a comment.
+    From the first row of data on, every line counts unless it is blank or a comment.
     """
 
     def __init__(self, lines: list[str], skip: int, notes: list[str]) -> None:
         self.layout = layout = Layout.of(lines[skip:])
         content = [n for n in range(skip, len(lines)) if _is_content(lines[n])]
-        start = next(k for k, n in enumerate(content) if layout.is_whole(lines[n]))
-        while start and layout.may_be_data(lines[content[start - 1]]):
-            start -= 1
+        start = _first_row([lines[n] for n in content], layout)
         self.lines = [n + 1 for n in content[start:]]
         self.rows = [lines[n] for n in content[start:]]
         self.headers = self._headers(lines[skip : content[start]])
@@ -184,12 +241,20 @@ class Table:
         notes.append(f"Read {len(self.rows)} rows, from lines {first} to {last}.")
         if left_out := last - first + 1 - len(self.rows):
             notes.append(f"Passed over {left_out} blank or comment line(s) among them.")
-        if not self.headers and self._cells(self.rows[0]) == list(
-            map(str, range(layout.width))
-        ):
+        if not self.headers and self.sample[0] == [*map(str, range(layout.width))]:
             notes.append(
                 f"Line {first} was read as data; if it numbers the columns, {SKIP}."
             )
+        for line, text in zip(self.lines[1:50], self.rows[1:50], strict=False):
+            if (
+                not self.headers
+                and layout.labels(text)
+                and not layout.may_be_data(text)
+            ):
+                raise ValueError(
+                    f"line {line} looks like a header, but line {first} like data; if "
+                    f"the data starts lower, use skip={line - 1} or --skip {line - 1}"
+                )
         ends = self.sample[0], self._cells(self.rows[-1])
         if [any(map(TOTAL.match, row)) for row in ends] == [False, True]:
             raise ValueError(f"line {last} is a total, not a sample; start it with #")
@@ -200,59 +265,38 @@ class Table:
 
     def _headers(self, above: list[str]) -> list[list[str]]:
         """Return the rows above the data that could be its labels, nearest first."""
-        separator, width = self.layout.separator, self.layout.width
         # A spreadsheet keeps a line break inside a quoted name.
-        text = re.sub(
-            r'"[^"]*"', lambda name: name[0].replace("\n", " "), "\n".join(above)
-        )
+        text = re.sub(r'"[^"]*"', lambda m: m[0].replace("\n", " "), "\n".join(above))
         lines = [line for line in text.split("\n") if not RULE.fullmatch(line)]
-        headers = []
-        for line in reversed(lines[-4:]):
-            bare = re.sub(r"^ *(#+|%+|//) *(?=[^,;\t])", "", line)
-            row = split(bare, separator)
-            if separator == " ":
-                joined = split(re.sub(r"(?i)\b(date +time)\b", r'"\1"', bare), " ")
-                ways = (
-                    split(bare, ","),
-                    row,
-                    re.split(r"\s{2,}|\t", bare.strip()),
-                    joined,
-                )
-                row = next((way for way in ways if len(way) == width), [])
-            if len(row) > self.layout.valued[-1] and sum(map(bool, row)) > 1:
-                headers.append(row + [""] * (width - len(row)))
-            elif (
-                line == bare == lines[-1]
-                and len(row) > 1
-                and all(row)
-                and separator == ","
-            ):
-                raise ValueError(
-                    f"line {self.lines[0]} has {width} cells under {len(row)} names; "
-                    "if its commas are decimal marks, save with semicolons; if the "
-                    f"line above is a title, {SKIP}"
-                )
-        return headers
+        plain = [*filter(_is_content, lines)]
+        if plain and _has_time(self.layout.labels(plain[-1])):
+            lines = plain  # the comments below it are no header
+        names = split(lines[-1], ",") if lines and _is_content(lines[-1]) else []
+        if (
+            self.layout.separator == ","
+            and 1 < len(names) <= self.layout.valued[-1]
+            and not self.layout.labels(lines[-1])
+            and "." not in self.rows[0]
+        ):
+            raise ValueError(
+                f"line {self.lines[0]} has {self.layout.width} cells under "
+                f"{len(names)} names; if its commas are decimal marks, save with "
+                f"semicolons; if the line above is a title, {SKIP}"
+            )
+        return [*filter(None, map(self.layout.labels, reversed(lines[-4:])))]
 
     def _names(self) -> list[str]:
         """Each column's name, with its unit where a row of units follows the names."""
-        width = self.layout.width
-        names = units = [""] * width
-        for row in self.headers:
-            cells = [cell for cell in row[:width] if cell]
-            if row is self.headers[-1] or 2 * len(
-                [*filter(UNIT.fullmatch, cells)]
-            ) < len(cells):
-                names = row
-                break
-            units = row
+        blank = [""] * self.layout.width
+        rows = self.headers or [blank]
+        likely = [*filter(_has_time, rows), *filterfalse(_is_units, rows), rows[-1]]
+        below = rows.index(likely[0]) - 1
+        units = rows[below] if below >= 0 else blank
         labels = [
             f"{name} ({unit.strip('()[]')})" if name and unit else name or f"column {k}"
-            for k, name, unit in zip(range(width), names, units, strict=False)
+            for k, (name, unit) in enumerate(zip(likely[0], units, strict=True))
         ]
-        return [
-            "".join(c if c.isprintable() else " " for c in label) for label in labels
-        ]
+        return ["".join(c if c.isprintable() else " " for c in text) for text in labels]
 
     def columns(self, positions: list[int]) -> list[Column]:
         """Whole columns, refusing any row whose cells may have slipped sideways."""

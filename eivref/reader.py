@@ -11,19 +11,15 @@ import numpy as np
 from eivref import cells
 from eivref.cells import Column
 from eivref.core.checks import Array, as_count, check_choice
-from eivref.delimited import MAX_LINES, Table, load
+from eivref.delimited import MAX_LINES, TIME_NAME, Table, load
 
 # How far the time steps may stray from their mean and still count as regular.
 JITTER_RMS, JITTER_PEAK = 0.05, 0.25
 
 IGNORE_TIMES = "evenly spaced rows can do without times (time=False, or --no-time)"
-TIME_NAME = re.compile(
-    r"t|(?i:(.*[ _])?(date|elapsed)?time(stamp)?([ _/].*)?|t[_/][mµun]?s|date|elapsed"
-    r"|x_value|sec(ond)?s?|millis|zeit|temps|tiempo|tempo|tijd)"
-)
 COUNTER_NAME = re.compile(r"column 0|index|sample|row|no\.?|[#kn]", re.IGNORECASE)
-INPUT_NAME = re.compile(r"u|in|input\b.*", re.IGNORECASE)
-OUTPUT_NAME = re.compile(r"y|out|output\b.*", re.IGNORECASE)
+INPUT_NAME = re.compile(r"in|(u|v_?in|input)([\W_\d].*)?", re.IGNORECASE)
+OUTPUT_NAME = re.compile(r"out|(y|v_?out|output)([\W_\d].*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +58,8 @@ class Measurements:
                 f"the times are irregular (steps from {steps.min():.4g} to "
                 f"{steps.max():.4g}, the worst after t = {worst:.10g}), and a "
                 "discrete-time model needs even steps; fit a continuous-time one with "
-                "eivref.continuous or --continuous"
+                "eivref.continuous or --continuous or, if the times were only rounded, "
+                "give the step with --sample-time"
             )
         return float(steps.mean())
 
@@ -92,7 +89,7 @@ def read(
         A text file of at most 500 MB and 5,000,000 lines.
     input, output, time : str or int, optional
         A column's name, in any letter case, or its position counted from 0. Two
-        columns, or time and two, need no choice. ``time=False`` ignores the file's times.
+        columns, or time and two, need no choice. ``time=False`` ignores the times.
     decimal : {".", ","}, optional
         The decimal mark, for a file that leaves it open, as 1,234 does.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -155,9 +152,15 @@ def read(
             _check_times(t, clock[0], notes)
         except ValueError as error:
             raise ValueError(f"{error}; {IGNORE_TIMES}") from None
-    return Measurements(
-        numbers(u), numbers(y), t, u.name, y.name, time_name, tuple(notes)
-    )
+    signals = numbers(u), numbers(y)
+    if (
+        t is None
+        and input is None
+        and len(u.cells) > 9
+        and np.diff(signals[0]).min() > 0
+    ):
+        notes.append("The input only rises. If it is the time, a column is missing.")
+    return Measurements(*signals, t, u.name, y.name, time_name, tuple(notes))
 
 
 def _decimal_mark(column: Column, table: Table, notes: list[str]) -> str:
@@ -166,11 +169,16 @@ def _decimal_mark(column: Column, table: Table, notes: list[str]) -> str:
     for proof in map(cells.decimal_marks, ([cell] for cell in marked)):
         if len(proof) == 1:
             return proof
-    if not marked or not cells.decimal_marks(marked[:1]):
-        return "."
+    if not marked or not cells.decimal_marks(column.cells):
+        return "," if marked and "," in marked[0] else "."  # any bad cell is named next
     mark, other = ".," if "." in marked[0] else ",."
-    proofs = {cells.decimal_marks([cell]) for row in table.sample for cell in row}
+    sample = [cell for row in table.sample for cell in row]
+    proofs = {cells.decimal_marks([cell]) for cell in sample}
     separator = table.layout.separator
+    if mark not in proofs and any(
+        mark in cell and cells.decimal_marks([cell]) == other for cell in sample
+    ):
+        return other  # another column, with 1,234.5, groups its thousands this way
     if other not in proofs:
         if mark in proofs or (mark, separator) == (".", ","):
             return mark
@@ -179,9 +187,8 @@ def _decimal_mark(column: Column, table: Table, notes: list[str]) -> str:
                 f"In {column.name!r}, the {mark!r} of {marked[0]} was read as decimal."
             )
             return mark
-    raise column.error(
-        marked[0], "may have decimals or thousands; set the decimal mark"
-    )
+    way_out = "set the decimal mark (decimal=, or --decimal)"
+    raise column.error(marked[0], f"may have decimals or thousands; {way_out}")
 
 
 def _is_regular(steps: Array) -> bool:
@@ -200,9 +207,7 @@ def _check_times(t: Array, column: Column, notes: list[str]) -> None:
             "the rows in order"
         )
     if re.search("(?i)date|stamp", column.name) and 30000 < t[0] < 70000:
-        notes.append(
-            "The times look like a spreadsheet's dates, so their unit is a day."
-        )
+        notes.append("If the times are a spreadsheet's dates, their unit is a day.")
     if len(steps) and (jitter := np.abs(steps / steps.mean() - 1).max()) > 1e-3:
         verdict = (
             "clock jitter, accepted as regular" if _is_regular(steps) else "irregular"
@@ -237,17 +242,18 @@ def _choose(
         free = [
             k for k in free if not (_named(table, k, COUNTER_NAME) and _rises(table, k))
         ]
-    if wanted and len(free) != wanted:
-        problem = (
-            "choose"
-            if len(free) > wanted
-            else "there are too few columns of numbers for"
+    if 0 < wanted < len(free):
+        raise ValueError(
+            "choose the input and the output (input= and output=, or --input and "
+            f"--output); {_list(table)}"
         )
-        raise ValueError(f"{problem} the input and the output; {_list(table)}")
-    if wanted == 2 and (
-        _named(table, free[0], OUTPUT_NAME) or _named(table, free[1], INPUT_NAME)
-    ):
-        free.reverse()
+    if len(free) < wanted:
+        raise ValueError(
+            f"too few columns of numbers for an input and an output; {_list(table)}"
+        )
+    free.sort(
+        key=lambda k: _named(table, k, OUTPUT_NAME) - _named(table, k, INPUT_NAME)
+    )
     signals = [free.pop(0) if k is None else k for k in (u, y)]
     return signals if time is False else signals + clock
 
@@ -281,8 +287,8 @@ def _find(table: Table, choice: str | int | None) -> int | None:
 def _guess_time(table: Table, free: list[int], first: int | None) -> int | None:
     """Find timestamps, a column named as time, or else a first one that only rises."""
     likely = [k for k in free if _stamp(table, k) or _named(table, k, TIME_NAME)]
-    if not likely and first in free and _rises(table, first):
-        return first
+    if not likely and first in free and not _named(table, first, INPUT_NAME):
+        return first if _rises(table, first) else None
     varying = [k for k in likely if table.sample[0][k] != table.sample[-1][k]]
     return next(iter(varying + likely), None)
 
@@ -301,7 +307,12 @@ def _holds_data(table: Table, k: int) -> bool:
     column = [row[k] for row in table.sample if row[k]]
     if column and _named(table, k, TIME_NAME):  # times in a form unknown here count too
         return True
-    return any(cells.is_value(cell) or cells.MISSING.fullmatch(cell) for cell in column)
+    return any(
+        cells.is_value(cell)
+        or cells.NUMERIC.match(cell)
+        or cells.MISSING.fullmatch(cell)
+        for cell in column
+    )
 
 
 def _stamp(table: Table, k: int) -> re.Match[str] | None:
@@ -329,9 +340,8 @@ def _named(table: Table, k: int, pattern: re.Pattern[str]) -> bool:
 
 def _list(table: Table) -> str:
     listed = [
-        f"{k} {name[:40]!r}"
+        f"{k} {name[:40]!r}" + ("" if _holds_data(table, k) else " (no numbers)")
         for k, name in enumerate(table.names)
-        if _holds_data(table, k)
     ]
     more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
-    return f"the columns of numbers are {', '.join(listed[:20])}{more}"
+    return f"the columns are {', '.join(listed[:20])}{more}"

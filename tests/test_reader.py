@@ -85,6 +85,13 @@ SAME = {
         f"{k - 1 if k else ''},{line}\n" for k, line in enumerate(CLEAN.splitlines())
     ),
     "time last": each_line("{1},{2},{0}"),
+    "comment under the header": HEAD + "# started, all fine, ok\n" + BODY,
+    "comma header over tabs": HEAD + BODY.replace(",", "\t"),
+    "tabs that align": HEAD.replace(",", "\t") + each_line("{}\t\t{}\t{}", BODY),
+    "unnamed row numbers": '"Time" "Flow" "Temp °C"\n'
+    + "".join(
+        f'"{k}" {t} {u} {y}\n' for k, t, u, y in zip("1234", T, U, Y, strict=True)
+    ),
 }
 
 
@@ -100,6 +107,23 @@ def test_saved_another_way(read, content):
 def test_row_of_units(read, units):
     data = read(f"{HEAD}{units}\n{BODY}", input="flow")
     assert (data.input_name, data.u.tolist(), data.y.tolist()) == ("Flow (l/min)", U, Y)
+
+
+def test_units_that_the_reader_does_not_know(read):
+    data = read(f"{HEAD}s,firkins,Réaumur\n{BODY}")
+    assert (data.input_name, data.time_name) == ("Flow (firkins)", "Time (s)")
+
+
+def test_a_setting_is_not_taken_for_the_names(read):
+    data = read("Sample time,0.1 s\nFlow,Level\n1,2\n3,1\n")
+    assert (data.input_name, data.u.tolist()) == ("Flow", [1, 3])
+
+
+@pytest.mark.parametrize(
+    "text", ["Run 3 of 2024\n" + BODY.replace(",", " "), "Rig 3, second run\n" + BODY]
+)
+def test_a_title_and_no_header(read, text):
+    assert read(text).u.tolist() == U
 
 
 def test_instrument_header_with_an_empty_first_column(read):
@@ -129,12 +153,18 @@ def test_choices(read):
     assert read(CLEAN, output="flow").u.tolist() == Y
     assert read(CLEAN, input=-1).y.tolist() == U
     assert read(CLEAN, time=False).t is None
-    assert read("t,y,u\n" + BODY).u.tolist() == Y
+    for names in ("t,y,u", "t,Vout,Vin", "t,y_meas,valve", "t,level,Input 1"):
+        assert read(f"{names}\n{BODY}").u.tolist() == Y
     assert read("t,T,Q\n" + BODY, input="Q", output="T").y.tolist() == U
     assert (
         read("Time (s) a (V) b (V)\n" + BODY.replace(",", " "), input="B").u.tolist()
         == Y
     )
+
+
+def test_another_column_can_settle_the_thousands(read):
+    assert read('u,y\n"1,025","24,974.14"\n987,3\n').u.tolist() == [1025, 987]
+    assert read("u;y\n1.025;24.974,14\n987;3\n").u.tolist() == [1025, 987]
 
 
 def test_a_gap_in_an_unused_column_costs_no_row(read):
@@ -167,6 +197,14 @@ REFUSED = [
     (CLEAN, {"input": 1, "output": "flow"}, "different columns"),
     ("t,v,v\n" + BODY, {"input": "v"}, "several columns"),
     (CLEAN + CLEAN, {}, "line 6"),
+    ("4,3,1\n" + CLEAN, {}, "line 2 looks like a header.*skip=1"),
+    (HEAD + "-2,,1\n-1,,2\nrestart\n" + BODY, {}, "line 4"),
+    ("u,y\nERR,ERR\n1,2\n3,1\n", {}, "line 2.*'ERR'"),
+    ("u,y\n1.5V,2.5V\n1,2\n3,1\n", {}, "line 2.*'1.5V'"),
+    ("t,u,y\n0,10%,2\n1,20%,3\n", {}, "line 2.*'10%'"),
+    ("t,u,y\n0,on,2\n1,off,3\n", {}, "too few.*'u' \\(no numbers"),
+    ("u\ty\nNaN\t2\n5.747\t3\n6.085\t1\n", {}, "line 2.*missing"),
+    ("u,y,z\n0,1,2\n1,5,4\n", {}, "choose the input"),
     (
         "u y z s\n1 2 3 ok\n2 3 ok\n1 2 3 ok\n1 2 3 ok",
         {"input": 0, "output": 1},
@@ -223,6 +261,7 @@ def test_ways_out(read):
         (CLEAN.encode("cp1252"), "Windows-1252"),
         (CLEAN.replace("\n1,", "\n#1,"), "Passed over 1 "),
         ("u;y\n1,987;2\n1,234;3\n", "1,987 was read as decimal"),
+        ("".join(f"{k},{k % 3}\n" for k in range(20)), "input only rises"),
         ("0,1\n1.5,2.5\n", "numbers the columns"),
         ("Date,u,y\n45356.25,1,2\n45356.5,2,1\n", "unit is a day"),
         ("t,u,y\n10:00,1,2\n10:01,2,1\n", "hours and minutes"),
