@@ -16,6 +16,8 @@ import eivref
 from eivref.core.continuous_model import ContinuousModel
 from eivref.workflow import Analysis, Parser, UsageError, analyse
 
+PICTURES = ".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp"
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Return 0, or 1 if it fails, or 2 if it is misused."""
@@ -52,17 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(options: argparse.Namespace) -> None:
     if options.plot is not None:
         picture = Path(options.plot)
-        if picture.suffix.lower() not in (
-            ".png",
-            ".pdf",
-            ".svg",
-            ".jpg",
-            ".jpeg",
-            ".webp",
-        ):
-            raise UsageError(
-                "the file for --plot must end in .png, .pdf, .svg, .jpg or .webp"
-            )
+        if picture.suffix.lower() not in PICTURES:
+            raise UsageError(f"the file for --plot must end in {', '.join(PICTURES)}")
         with suppress(OSError):
             if picture.samefile(options.file):
                 raise UsageError("--plot would overwrite the data")

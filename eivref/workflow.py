@@ -38,6 +38,8 @@ SETTINGS = {
     "na": (int, "the number of poles"),
     "nb": (int, "the number of coefficients in B"),
     "nk": (int, "the delay of the first of them, in samples (default 1)"),
+    "max_order": (int, "identify: the most poles to try (default 6)"),
+    "max_delay": (int, "identify: the longest delay to try (default 20)"),
     "nd": (int, "ararx: the order of the disturbance"),
     "lag": (int, "dipca: the stacking lag"),
     "noise_ratio": (float, "total-least-squares: output over input noise variance"),
@@ -46,6 +48,8 @@ SETTINGS = {
     "input_hold": (str, "continuous: zoh (default) or foh"),
     "output_hold": (str, "continuous: zoh or foh (default)"),
 }
+# With no --method, the first of these options that is given chooses it.
+IMPLIED = {"poles": "continuous"} | dict.fromkeys(["na", "nb", "nk"], METHODS[1])
 
 
 class UsageError(ValueError):
@@ -93,7 +97,7 @@ class Parser(argparse.ArgumentParser):
             type=lambda name: name.lower().replace("_", "-"),
             choices=METHODS,
             metavar="NAME",
-            help=f"{', '.join(METHODS)} (default: the first; given orders, the next)",
+            help=f"{', '.join(METHODS)} (default: the first, or with --na the second)",
         )
         add(
             "--continuous",
@@ -126,10 +130,12 @@ class Analysis:
 
     def figure(self) -> "Figure":
         """Draw the model, under the names of the file and its columns."""
-        from eivref.lab.report import plot_model  # late: it loads Matplotlib
+        from matplotlib.figure import Figure  # late: text alone needs no Matplotlib
+
+        from eivref.lab.report import draw_model
 
         title = f"{self.name}: {self.data.input_name} to {self.data.output_name}"
-        return plot_model(self.model, title=title, output_name=self.data.output_name)
+        return draw_model(Figure(), self.model, title, self.data.output_name)
 
     def __str__(self) -> str:
         reading = "\n  ".join([self.name, *self.data.notes])
@@ -150,7 +156,7 @@ def analyse(path: str, name: str, options: argparse.Namespace) -> Analysis:
     data = read(path, **reading)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IdentificationWarning)  # the model carries them
-        if options.method == "continuous":
+        if "poles" in settings:
             if step is None and data.t is None:
                 raise ValueError("a continuous-time fit needs --time or --sample-time")
             model = method(data.u, data.y, step or data.t, **settings)
@@ -161,17 +167,17 @@ def analyse(path: str, name: str, options: argparse.Namespace) -> Analysis:
 
 
 def _method(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
-    """Return the method and its keywords, refusing any that it lacks or would ignore."""
+    """Return the method and its keywords, refusing any it lacks or would ignore."""
     settings = {k: v for k in SETTINGS if (v := getattr(options, k)) is not None}
-    name = options.method or ("maximum-likelihood" if settings else "identify")
+    name = options.method or next(
+        (name for key, name in IMPLIED.items() if key in settings), "identify"
+    )
     method = getattr(eivref, name.replace("-", "_"))
     accepted = inspect.signature(method).parameters
     if name == "continuous":
         settings.setdefault("zeros", 0)
     if extra := [_flag(key) for key in settings if key not in accepted]:
-        raise UsageError(
-            f"{name} takes no {extra[0]}; drop it, or choose another --method"
-        )
+        raise UsageError(f"{name} takes no {extra[0]}; drop it, or change --method")
     needed = [k for k, p in accepted.items() if k in SETTINGS and p.default is p.empty]
     if missing := [_flag(key) for key in needed if key not in settings]:
         raise UsageError(f"{name} needs {' and '.join(missing)}")

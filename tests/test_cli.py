@@ -54,6 +54,10 @@ def test_told_nothing(run):
         assert part in text
 
 
+def test_the_search_can_be_narrowed(run):
+    assert run("rig.csv --max-order 1 --max-delay 2 --json")["na"] == 1
+
+
 def test_json_is_the_model(run):
     found, model = (
         run("rig.csv --na 2 --nb 2 --json"),
@@ -88,6 +92,7 @@ def test_irregular_times_need_the_continuous_method(run):
     save("uneven.csv", data.t, data.u, data.y)
     assert "--continuous" in run("uneven.csv", status=1)
     found = run("uneven.csv --continuous --poles 2 --zeros 1 --json")
+    assert run("uneven.csv --poles 2 --zeros 1 --json") == found
     error = np.abs(np.array(found["a"]) - setup.a)
     assert found["continuous"]
     assert (error <= 4 * np.array(found["a_std"])).all()

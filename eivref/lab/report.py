@@ -29,12 +29,24 @@ SMALL: dict[Any, Any] = {
 PANELS: Any = [["fit", "fit"], ["gain", "roots"], ["phase", "roots"], ["cross", "own"]]
 
 
-def plot_model(model: Model, *, title: str = "", output_name: str = "output") -> Figure:
+def plot_model(model: Model) -> Figure:
+    """Draw `model` in a figure that a notebook displays, and ``plt.show()`` opens."""
+    import matplotlib.pyplot as plt  # late: the command and the widget need no window
+
+    fig = plt.figure()
+    if "inline" in mpl.get_backend():
+        plt.close(fig)  # a notebook displays what is returned, and would show it twice
+    return draw_model(fig, model)
+
+
+def draw_model(
+    fig: Figure, model: Model, title: str = "", output_name: str = "output"
+) -> Figure:
     """Draw `model` against its record. The title and the name are plain text."""
     assert isinstance(model, DiscreteModel | ContinuousModel)
     result = check(model)
+    fig.set(size_inches=(6.6, 8.4), layout_engine="constrained")
     with mpl.rc_context(STYLE | SMALL):
-        fig = Figure(figsize=(6.6, 8.4), layout="constrained")
         axes = fig.subplot_mosaic(PANELS, height_ratios=[1.1, 1, 0.75, 1])
         heading = f"{_short(title)}\n{model.method}" if title else model.method
         fig.suptitle(heading, parse_math=False, usetex=False)
@@ -102,7 +114,7 @@ def _draw_bode(gain: Axes, phase: Axes, model: DiscreteModel | ContinuousModel) 
         limits = np.degrees([angle - swing, angle + swing])
         phase.fill_between(omega, limits[0], limits[1], fc=OURS, alpha=0.2)
     gain.set(title="Frequency response", ylabel="magnitude")
-    gain.legend(loc="lower left")
+    gain.legend(loc="best")
     gain.sharex(phase)
     gain.tick_params(labelbottom=False)
     if high > 10 * low:
@@ -159,16 +171,8 @@ def _draw_roots(ax: Axes, model: Model) -> None:
 
 
 def _draw_correlations(cross: Axes, own: Axes, result: Check) -> None:
-    cross.set(
-        title="Residual with input",
-        xlabel="lag (samples)",
-        ylabel="correlation, 99% band",
-    )
-    own.set(
-        title="Residual with itself",
-        xlabel="lag (samples)",
-        ylabel="correlation, 99% band",
-    )
+    cross.set(title="Residual with input", ylabel="correlation, 99% band")
+    own.set(title="Residual with itself")
     if (found := result.correlations) is not None:
         low, high = found.expected - 2.58 * found.std, found.expected + 2.58 * found.std
         cross.fill_between(found.lags, low, high, fc=DATA, alpha=0.35)
@@ -180,7 +184,7 @@ def _draw_correlations(cross: Axes, own: Axes, result: Check) -> None:
         own.plot(np.arange(1, found.own.size + 1), found.own, "o", color=OURS, ms=3)
         _add_verdict(own, result, ["whiteness"])
     for ax in (cross, own):
-        ax.margins(y=0.15)
+        ax.set(xlabel="lag (samples)", ymargin=0.15)
         if not ax.lines:
             ax.set(xticks=[], yticks=[])
             ax.text(0.5, 0.5, "not tested", ha="center", transform=ax.transAxes)

@@ -177,7 +177,7 @@ def _sampled(model: Model) -> tuple[Array, Array, list[str]]:
     b = np.pad(b, (a.size - b.size, 0)) * per_sample  # tf2ss would drop small ones
     system = f, g, (b[1:] - b[0] * a[1:])[None], d + b[0]
     b, a = signal.ss2tf(*signal.cont2discrete(system, 1.0, model.input_hold)[:4])
-    caveat = "The times are irregular, so the tests are approximate."
+    caveat = "The time steps vary, so the tests are approximate."
     return b[0], a, [] if is_regular(model.steps) else [caveat]
 
 

@@ -3,15 +3,24 @@
 import io
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import eivref
 from eivref import lab
-from eivref.lab.report import plot_model
+from eivref.lab.report import draw_model
 
 SETUP = lab.setup("asym-2").replace(samples=1500)
 U, Y = SETUP.simulate(0)[:2]
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
 
 
 def panels(fig):
@@ -44,6 +53,10 @@ def test_discrete_model():
     assert axes["cross"].lines[0].get_ydata() == pytest.approx(
         model.check().correlations.measured
     )
+
+
+def test_pyplot_can_show_it():
+    assert eivref.least_squares(U, Y, na=2, nb=2).plot() is plt.gcf()
 
 
 def test_asym_shows_its_error_bound():
@@ -80,8 +93,6 @@ def test_continuous_model_on_irregular_times():
 
 def test_names_stay_text():
     name = r"$\notacommand{$ <b>_"
-    fig = plot_model(
-        eivref.least_squares(U, Y, na=2, nb=2), title=name, output_name=name
-    )
+    fig = draw_model(Figure(), eivref.least_squares(U, Y, na=2, nb=2), name, name)
     assert panels(fig)["fit"].get_ylabel() == name
     assert name in fig.get_suptitle()

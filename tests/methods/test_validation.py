@@ -152,5 +152,5 @@ def test_continuous_models(jitter):
     model = eivref.continuous(data.u, data.y, data.t, **setup.orders)
     result = model.check()
     assert min(result.p_values.values()) > 1e-4
-    assert ("irregular" in repr(result)) == bool(jitter)
+    assert ("steps vary" in repr(result)) == bool(jitter)
     assert replace(model, b=0.8 * model.b).check().p_values["past inputs"] < 1e-4

@@ -1,0 +1,76 @@
+"""Whatever the method, its model can be checked, drawn and taken away."""
+
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+import eivref
+from eivref import lab
+
+SETUP = lab.Setup(
+    a=[1, -1.2, 0.5],
+    b=[0, 0, 2, 0.8],
+    samples=2000,
+    input=lab.Arma([1], [1, -0.7], 0.51),
+    input_noise_variance=0.1,
+    output_noise_variance=0.3,
+)
+ORDERS = SETUP.orders
+OPTIONS = {
+    "least_squares": ORDERS,
+    "total_least_squares": ORDERS | {"noise_ratio": 3.0},
+    "instrumental_variables": ORDERS,
+    "output_error": ORDERS,
+    "frisch": ORDERS,
+    "ecls": ORDERS,
+    "gcls": ORDERS,
+    "ararx": ORDERS | {"nd": 1},
+    "dipca": {"noise": "white"},
+    "asym": ORDERS,
+    "bels": ORDERS,
+    "maximum_likelihood": ORDERS,
+    "identify": {},
+    "continuous": {"poles": 2, "zeros": 1},
+}
+STEP = 0.25
+
+
+@pytest.fixture(scope="module", params=OPTIONS)
+def fitted(request):
+    method, options = getattr(eivref, request.param), OPTIONS[request.param]
+    if request.param == "continuous":
+        setup = lab.ContinuousSetup(a=[1, 1.2, 0.6], b=[1, 2], sample_time=STEP, snr=15)
+        data = setup.simulate(0)
+        return method(data.u + 5, data.y - 40, STEP, **options), data.u + 5
+    u, y = SETUP.simulate(0)[:2]
+    return method(u + 5, y - 40, **options).with_sample_time(STEP), u + 5
+
+
+def test_it_is_checked_and_drawn(fitted):
+    model, _ = fitted
+    result = model.check()
+    assert 60 < result.simulation_fit <= result.prediction_fit < 100
+    assert all(0 <= p <= 1 for p in result.p_values.values())
+    assert {"past inputs", "future inputs", "input noise"} <= result.p_values.keys()
+    plt.switch_backend("agg")
+    fig = model.plot()
+    plt.close(fig)
+    assert [len(ax.lines) for ax in fig.axes if ax.get_label() == "gain"] == [2]
+
+
+def test_scipy_and_control_simulate_like_it(fitted):
+    model, u = fitted
+    u_level, y_level = model.operating_point
+    u, expected = u[:200] - u_level, model.simulate(u[:200]) - y_level
+    t, theirs = STEP * np.arange(u.size), model.to_control()
+    if isinstance(model, eivref.ContinuousModel):
+        from_scipy = signal.lsim(model.to_scipy(), u, t, interp=False)[1]
+        theirs = control.sample_system(theirs, STEP, "zoh")
+    else:
+        from_scipy = signal.dlsim(model.to_scipy(), u)[1][:, 0]
+        assert model.to_scipy().dt == theirs.dt == STEP
+    assert_allclose(from_scipy, expected, atol=1e-8)
+    assert_allclose(control.forced_response(theirs, t, u).outputs, expected, atol=1e-8)
