@@ -59,7 +59,8 @@ def continuous(
         Use "foh" for an input that varies smoothly; a wrong hold biases the fit.
     weighted : bool
         Weight the equations by their accuracy, which gives standard errors too.
-        If False, eliminate the variances as the paper does.
+        If False, eliminate the variances as the paper does, which magnifies both the
+        noise and the holds' error.
     solver : {"ls", "tls"}
         Least squares or total least squares, for ``weighted=False``.
     from_rest : bool
@@ -71,8 +72,8 @@ def continuous(
     -------
     ContinuousModel
         The model, with both noise variances; ``details["filters"]`` holds the two
-        filters. The standard errors describe the noise. They leave out the holds'
-        error, which falls with the square of the sample interval.
+        filters. The standard errors describe the noise, and leave out any error
+        of the holds.
 
     Examples
     --------
@@ -119,7 +120,7 @@ def continuous(
 
 
 def _checked_filters(filters: Sequence[ArrayLike], problem: Problem) -> list[Array]:
-    if not isinstance(filters, Sequence | np.ndarray) or len(filters) != 2:
+    if not np.iterable(filters) or len(filters) != 2:
         raise ValueError(
             f"filters is {filters!r}; pass two polynomials, such as "
             "([1, 2, 1], [1, 6, 9]), or leave it out to have them chosen."
@@ -198,7 +199,7 @@ def _operating_point(
     if problem.from_rest:
         return 0.0, 0.0
     # The constant that was projected out gives the line A(0) y - B(0) u = offset.
-    offset = -first.F[-1] * first.clean[-1] @ theta
+    offset = first.F[-1] * first.clean[-1] @ theta
     normal = np.array([[-theta[-1], theta[problem.poles]]])
     u, y = np.linalg.pinv(normal)[:, 0] * offset
     return (
@@ -225,8 +226,14 @@ def _sampling_doubts(problem: Problem) -> list[str]:
 
 
 def _model_doubts(solution: Solution, first: Equations, problem: Problem) -> list[str]:
-    roots = np.roots(solution.theta[: problem.poles + 1])
+    a = solution.theta[: problem.poles + 1]
+    roots, fit = np.roots(a), two_filters.output_error(problem, a)
     found = []
+    if fit.left > 9 * fit.explained:
+        found.append(
+            "The input explains less than a tenth of the output's variance. Check "
+            "that u and y belong together, and look for a delay between them."
+        )
     if doubts.is_singular(first.R[1:, 1:]) or _is_vague(solution, problem):
         found.append(doubts.NOT_UNIQUE)
     if not solution.converged:

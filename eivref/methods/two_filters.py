@@ -1,6 +1,6 @@
 """Mahata and Garnier's two-filter equations, and the ways to solve them.
 
-With phi = [s^n y, ..., y, -s^m u, ..., -u] / F(s) and theta = [a, b], each filter
+With phi = [-s^n y, ..., -y, s^m u, ..., u] / F(s) and theta = [a, b], each filter
 gives (R - var_u U - var_y Y) theta = 0. R is the mean of phi phi', and U and Y are
 what white noise of unit variance on each signal adds to it (their eq. 24).
 """
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
 from eivref.core.checks import Array
+from eivref.core.doubts import is_singular
 from eivref.core.state_filter import filter_blocks, noise_matrix
 
 LEAST_DAMPING = 0.05  # of a chosen filter, so that it forgets its past
@@ -39,7 +40,7 @@ class Problem:
         for block in filter_blocks(F, (self.y, self.u), holds, self.steps):
             y, u, free = block.swapaxes(0, 1)
             constant = np.ones((len(block), 1))
-            yield np.hstack([y, -u[:, -self.zeros - 1 :], free[:, 1:], constant])
+            yield np.hstack([-y, u[:, -self.zeros - 1 :], free[:, 1:], constant])
 
     def moments(self, F: Array) -> tuple[Array, Array]:
         """Return R, and the matrix that takes `columns` to the phi that R is made of.
@@ -74,6 +75,15 @@ class Solution(NamedTuple):
     converged: bool = True
 
 
+class OutputError(NamedTuple):
+    """The variances that a denominator A leaves and explains, and R for 1 / A."""
+
+    left: float
+    explained: float
+    A: Array
+    R: Array
+
+
 def equations(problem: Problem, F: Array) -> Equations:
     """Filter the record by F, and collect the matrices of eq. 24."""
     size = problem.zeros + 1
@@ -81,6 +91,16 @@ def equations(problem: Problem, F: Array) -> Equations:
     Y = noise_matrix(F, problem.output_hold, problem.steps)
     U, Y = linalg.block_diag(0 * Y, U), linalg.block_diag(Y, 0 * U)
     return Equations(F, *problem.moments(F), U, Y)
+
+
+def output_error(problem: Problem, a: Array) -> OutputError:
+    """Stabilise `a`, and find how much of y the best numerator then explains."""
+    y, u = slice(a.size), slice(a.size, None)
+    A = _stabilised(a, 1 / problem.steps.sum(), np.pi / problem.steps.mean())
+    # Filtered by A itself, the equation error is the output error.
+    R, _ = problem.moments(A)
+    explained = float(A @ R[y, u] @ _solve(R[u, u], R[u, y] @ A))
+    return OutputError(float(A @ R[y, y] @ A) - explained, explained, A, R)
 
 
 def choose_filters(problem: Problem) -> tuple[Array, Array]:
@@ -92,26 +112,23 @@ def choose_filters(problem: Problem) -> tuple[Array, Array]:
     n = problem.poles
     slowest, fastest = 1 / problem.steps.sum(), 1 / problem.steps.mean()
 
-    def fit(R: Array) -> tuple[float, Array, Array]:
-        A = _stabilised(_least_squares(R)[: n + 1], slowest, np.pi * fastest)
-        # Filtered by A itself, the equation error is the output error.
-        R, _ = problem.moments(A)
-        cross = R[n + 1 :, : n + 1] @ A
-        explained = cross @ _solve(R[n + 1 :, n + 1 :], cross)
-        return float(A @ R[: n + 1, : n + 1] @ A - explained), A, R
+    def fit(R: Array) -> OutputError:
+        return output_error(problem, _least_squares(R)[: n + 1])
 
     count = int(np.log(fastest / slowest) / np.log(3)) + 1
     bandwidths = np.geomspace(5 * slowest, fastest, count)
     fits = [fit(problem.moments(_with_roots([-w] * n))[0]) for w in bandwidths]
-    fits.sort(key=lambda found: -found[0])
+    fits.sort(key=lambda found: -found.left)
     for _ in range(3):
-        fits.append(fit(fits[-1][2]))
-    _, F, _ = min(fits, key=lambda found: found[0])
+        fits.append(fit(fits[-1].R))
+    F = min(fits, key=lambda found: found.left).A
     return F, _with_roots(-3 * np.abs(np.roots(F)))
 
 
 def solve_unweighted(pair: list[Equations], solver: str) -> Solution:
     """Eliminate the variances, solve Z theta = 0 (eq. 25), and then recover them."""
+    if is_singular(pair[0].R):  # no noise: Z would only magnify the holds' error
+        return Solution(_least_squares(pair[0].R), np.zeros(2))
     first, second = (_solve(each.U + each.Y, each.R) for each in pair)
     Z = first - second
     if solver == "tls":
@@ -131,14 +148,14 @@ def solve_weighted(problem: Problem, pair: list[Equations]) -> Solution:
         W = _whitener(np.sum([c.T @ c for c in _shares(problem, pair, theta)], axis=0))
         found = _minimise(W @ _stacked(pair), theta)
         theta = np.append(1.0, found.x[:-2])
-    # A jackknife over frequencies. Each has had a say in its own weight, and
-    # dividing by one minus its leverage allows for that.
+    # Sum the variance over frequencies. Each has had a say in its own weight, which
+    # shrinks its term; dividing by one minus its leverage allows for that.
     influence = _solve(found.jac.T @ found.jac, found.jac.T)[:-2]
     covariance = np.zeros((len(influence), len(influence)))
     for shares in _shares(problem, pair, errors_at):
         white = shares @ W.T
-        moves = white @ influence.T / (1 - np.sum(white**2, axis=1, keepdims=True))
-        covariance += moves.T @ moves
+        moves, leverage = white @ influence.T, np.sum(white**2, axis=1)
+        covariance += moves.T / (1 - leverage) @ moves
     return Solution(theta, found.x[-2:], covariance, found.success)
 
 
