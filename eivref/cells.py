@@ -86,7 +86,7 @@ def numbers(column: Column, mark: str) -> Array:
         raise column.unreadable(cell, "number")
     grouping = _GROUPING + ".,".replace(mark, "")
     plain = str.maketrans(mark + "\u2212dD", ".-ee", grouping)
-    values = np.fromiter((float(cell.translate(plain)) for cell in column.cells), float)
+    values = np.array("\n".join(column.cells).translate(plain).split("\n"), dtype=float)
     if not np.isfinite(values).all():
         raise column.error(
             column.cells[np.isinf(values).argmax()], "is too large; correct it"
