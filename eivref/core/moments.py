@@ -43,7 +43,7 @@ class Moments:
     def between(self, rows: Lags, columns: Lags | None = None) -> Array:
         """Return the covariance of `rows` with `columns`, or with themselves."""
         other = rows if columns is None else columns
-        return self.matrix[np.ix_(self._index(rows), self._index(other))]
+        return self.matrix.take(self._index(rows), 0).take(self._index(other), 1)
 
     def white_noise(self, rows: Lags, columns: Lags) -> tuple[Array, Array]:
         """Return what unit white noise on u, and on y, adds to `between`."""

@@ -47,8 +47,12 @@ class Equations:
     def solve(self, var_u: ArrayLike, var_y: ArrayLike) -> Array:
         """Return the [1, theta] that fits the equations best (eq. 25)."""
         m = self.matrix(var_u, var_y)
-        theta = -(np.linalg.pinv(m[..., 1:]) @ m[..., :1])[..., 0]
-        return np.concatenate([np.ones_like(theta[..., :1]), theta], axis=-1)
+        theta_bar = np.ones((*m.shape[:-2], m.shape[-1], 1))
+        try:  # several times faster, but only for a square, regular system
+            theta_bar[..., 1:, :] = np.linalg.solve(m[..., 1:], -m[..., :1])
+        except np.linalg.LinAlgError:
+            theta_bar[..., 1:, :] = np.linalg.pinv(m[..., 1:]) @ -m[..., :1]
+        return theta_bar[..., 0]
 
     def misfit(self, var_u: ArrayLike, var_y: ArrayLike, theta_bar: Array) -> Array:
         """Return what `theta_bar` leaves of each equation (inside eq. 26)."""

@@ -72,9 +72,11 @@ class Framework:
         structure = self.structure
         if exact := noise_free(moments, structure):
             return exact
-        final, judge, trial = (
-            Equations(moments, structure, z, self.scale) for z in self.z
+        final, judge = (
+            Equations(moments, structure, z, self.scale) for z in self.z[:2]
         )
+        same = self.z[2] == self.z[0]
+        trial = final if same else Equations(moments, structure, self.z[2], self.scale)
         curve = FrischCurve(moments, structure)
 
         def misfit(var_u: Array, var_y: Array) -> Array:
