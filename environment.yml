@@ -6,4 +6,4 @@ dependencies:
   - python=3.11 # with >=, repo2docker would choose 3.10
   - pip
   - pip:
-      - --editable .[notebooks]
+      - -e .[notebooks]

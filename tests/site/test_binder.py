@@ -1,0 +1,107 @@
+"""What can be checked of Binder without building its image."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+
+import pytest
+import yaml
+from book_pages import ROOT
+from playwright.sync_api import expect
+
+ENVIRONMENT = yaml.safe_load((ROOT / "environment.yml").read_text())
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_environment_agrees_with_pyproject():
+    python, _, pip = ENVIRONMENT["dependencies"]
+    assert python.replace("python=", ">=") == PROJECT["requires-python"]
+    assert pip == {"pip": ["-e .[notebooks]"]}
+    extra = PROJECT["optional-dependencies"]["notebooks"]
+    names = {re.split("[<=>]", requirement)[0] for requirement in extra}
+    assert names >= {"jupyterlab", "jupyterlab-myst", "ipywidgets"}
+
+
+def test_repo2docker_accepts_the_repository(tmp_path):
+    for name in ("environment.yml", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    options = ["--no-build", "--user-id", "1000", "--user-name", "jovyan"]
+    command = [sys.executable, "-m", "repo2docker", *options, tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    dockerfile = done.stdout + done.stderr
+    assert "environment for python=3.11" in dockerfile
+    # The package must be in the image before the environment installs it.
+    copied = re.search(r"COPY .* src/ ", dockerfile).start()
+    assert copied < dockerfile.index('--file "environment.yml"')
+
+
+@pytest.fixture
+def jupyterlab(tmp_path):
+    """Serve a copy of chapter 1 on loopback, and return its address."""
+    shutil.copy(ROOT / "book/01-least-squares.ipynb", tmp_path)
+    folders = ("RUNTIME_DIR", "CONFIG_DIR", "DATA_DIR")
+    env = os.environ | {f"JUPYTER_{name}": str(tmp_path / name) for name in folders}
+    env.pop("EIVREF_STATIC", None)
+    options = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--port=0",
+        f"--IdentityProvider.token={secrets.token_hex()}",
+        "--LabApp.expose_app_in_browser=True",
+        "--LabApp.news_url=",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    command = [sys.executable, "-m", "jupyterlab", *options]
+    with subprocess.Popen(command, cwd=tmp_path, env=env) as server:
+        try:
+            for _ in range(600):
+                time.sleep(0.2)
+                if list(tmp_path.glob("RUNTIME_DIR/jpserver-*-open.html")):
+                    break
+            info = json.loads(
+                next(tmp_path.glob("RUNTIME_DIR/jpserver-*.json")).read_text()
+            )
+            yield f"{info['url']}lab/tree/01-least-squares.ipynb?token={info['token']}"
+        finally:
+            server.terminate()
+
+
+def test_slider_recomputes_in_jupyterlab(visit, jupyterlab):
+    page = visit(jupyterlab)
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext"
+        "?.session?.kernel?.status == 'idle'"
+    )
+    page.evaluate(
+        "async () => { await jupyterapp.commands.execute('notebook:run-all-cells') }"
+    )
+
+    def scroll_to(text):
+        page.evaluate(
+            """async text => {
+              const book = jupyterapp.shell.currentWidget.content;
+              const has = cell => cell.model.sharedModel.getSource().includes(text);
+              await book.scrollToItem(book.widgets.findIndex(has), "start");
+            }""",
+            text,
+        )
+
+    scroll_to("lab.slider(")
+    picture = page.locator(".widget-html-content img")
+    expect(picture).to_be_visible(timeout=60_000)
+    before = picture.get_attribute("src")
+    page.locator(".noUi-handle").press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", before, timeout=60_000)
+
+    scroll_to("{exercise}")
+    expect(page.locator(".myst").get_by_text("A second sensor")).to_be_visible()
+    expect(page.locator(".myst").get_by_text("{exercise}")).to_have_count(0)
+    expect(page.get_by_text("Averaging halves").first).to_be_hidden()

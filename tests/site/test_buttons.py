@@ -1,0 +1,59 @@
+"""The Binder and download buttons, with and without the repository's address."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from book_pages import ROOT
+
+CHAPTER = "book/01-least-squares"
+
+
+def build(folder, setting="", variable=""):
+    """Build one chapter, unexecuted, and return its page and a page with a link."""
+    shutil.copytree(ROOT / "book", folder / "book")
+    config = (ROOT / "_config.yml").read_text()
+    config = config.replace("execute_notebooks: cache", 'execute_notebooks: "off"')
+    config = re.sub("eivref_repository: .*", f'eivref_repository: "{setting}"', config)
+    (folder / "_config.yml").write_text(config)
+    (folder / "home.md").write_text("# Home\n\n{binder}`book/a b.ipynb`\n")
+    toc = f"format: jb-book\nroot: home\nchapters:\n- file: {CHAPTER}\n"
+    (folder / "_toc.yml").write_text(toc)
+    subprocess.run(
+        [
+            sys.executable,
+            "-c",
+            "from jupyter_book.cli.main import main; main()",
+            "build",
+            "-q",
+            folder,
+        ],
+        env=os.environ | {"GITHUB_REPOSITORY": variable},
+        check=True,
+    )
+    html = folder / "_build/html"
+    assert (html / f"_sources/{CHAPTER}.ipynb").is_file()
+    return [(html / f"{name}.html").read_text() for name in (CHAPTER, "home")]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [{"variable": "owner/name"}, {"setting": "owner/name", "variable": "other/fork"}],
+    ids=["workflow", "setting"],
+)
+def test_address_gives_buttons(tmp_path, source):
+    chapter, home = build(tmp_path, **source)
+    binder = "https://mybinder.org/v2/gh/owner/name/main?urlpath=lab/tree/"
+    assert f'href="{binder}{CHAPTER}.ipynb"' in chapter
+    assert 'href="https://github.com/owner/name"' in chapter
+    assert f'href="../_sources/{CHAPTER}.ipynb"' in chapter
+    assert f'href="{binder}book/a%20b.ipynb"' in home
+
+
+def test_no_address_gives_no_dead_button(tmp_path):
+    chapter, home = build(tmp_path)
+    assert not re.search(r'href="[^"]*(mybinder|github\.com)', chapter + home)
+    assert f'href="../_sources/{CHAPTER}.ipynb"' in chapter
