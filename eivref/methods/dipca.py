@@ -177,7 +177,7 @@ class Problem:
         estimate.doubts = [
             *self._doubts_of_order(found, verdict, searched=order is None),
             *self._doubts_of_noise(pruned.structure),
-            *self._doubts_of_variances(fit, pruned.structure),
+            *self._doubts_of_variances(fit, pruned),
             *decide.unidentifiable(self.moments, pruned, var_u_std),
         ]
         return estimate
@@ -263,7 +263,7 @@ class Problem:
             "fewer coefficients. The extra ones here may only describe the noise."
         ]
 
-    def _doubts_of_variances(self, fit: Fit, pruned: Structure) -> list[str]:
+    def _doubts_of_variances(self, fit: Fit, pruned: Fit) -> list[str]:
         found = []
         if not fit.converged:
             found.append("The iteration did not converge; use algorithm='repaired'.")
@@ -274,11 +274,21 @@ class Problem:
                     f"The record has {level:.3g} times the noise that the given "
                     "variances imply. Check them, or leave them to be estimated."
                 )
-        elif pruned.nb == 1 and (self.noise == "arx" or pruned.na == 0):
+        elif self._error_may_be_white(pruned):
             found.append(
-                "B has one coefficient, so both noises leave a white equation error. "
-                "The variances and the gain are not identifiable if the input is "
-                "white, and this method finds them poorly if it is not. Give variances "
-                "if you know them."
+                "B has one coefficient, or one would do, so both noises leave a white "
+                "equation error. The variances and the gain are not identifiable if "
+                "the input is white, and this method finds them poorly if it is not. "
+                "Give variances if you know them."
             )
         return found
+
+    def _error_may_be_white(self, pruned: Fit) -> bool:
+        """Try B's largest coefficient alone: wrong variances can prop up the others."""
+        na, nb, nk = pruned.structure
+        if self.noise != "arx" and na > 0:
+            return False
+        if nb == 1:
+            return True
+        alone = Structure(na, 1, nk + int(np.abs(pruned.theta[na:]).argmax()))
+        return decide.bartlett(self.moments, self.solve(alone).fit, self.level).passed

@@ -20,7 +20,7 @@ from eivref.core.structure import Structure
 
 MAX_PASSES = 100
 SHARES = np.linspace(0, 1, 21)
-WHITE = np.ones(1)  # the A for which e / A is white
+WHITE: Array = np.ones(1)  # the A for which e / A is white
 
 
 class Fit(NamedTuple):

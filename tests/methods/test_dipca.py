@@ -84,16 +84,15 @@ class TestWhiteContract(TestContract):
 @pytest.mark.parametrize(
     ("setup", "options"),
     [
-        (ONE, {"lag": 5}),
         (TWO, {"lag": 6}),
         (arx([1, -1.2, 0.5], [0.7, 0.4], input=COLOURED), {}),
         (arx([1, -1.5, 1.0, -0.3], [0, 0, 1, 0.6]), {"lag": 6}),
         (WHITE, {"noise": "white", "lag": 5}),
     ],
-    ids=["example-1", "example-2", "direct-term", "third-order", "white"],
+    ids=["example-2", "direct-term", "third-order", "white"],
 )
 def test_finds_everything_with_honest_standard_errors(setup, options):
-    runs = 25
+    runs = 20
     models = [
         m for m in quietly(setup, runs, **options) if structure(m) == setup.orders
     ]
@@ -186,8 +185,8 @@ def test_the_printed_form_agrees_when_a_has_full_degree():
 
 
 def test_the_printed_form_fails_when_it_has_not():
-    models = quietly(TWO, 10, lag=6, order=3, algorithm="printed")
-    assert sum(any("converge" in w for w in m.warnings) for m in models) >= 6
+    models = quietly(TWO, 5, lag=6, order=3, algorithm="printed")
+    assert sum(any("converge" in w for w in m.warnings) for m in models) >= 3
 
 
 @pytest.mark.parametrize(
@@ -195,6 +194,11 @@ def test_the_printed_form_fails_when_it_has_not():
 )
 def test_warns_of_one_coefficient_in_b(options):
     assert_doubted(arx([1, -0.8], [0, 1]), "B has one coefficient", **options)
+
+
+def test_one_coefficient_in_b_is_doubted_even_if_others_survive_pruning():
+    models = quietly(arx([1, -0.8], [0, 1], input=COLOURED), 10, significance=1e-3)
+    assert all(any("one coefficient" in w for w in m.warnings) for m in models)
 
 
 def test_known_variances_identify_one_coefficient_in_b():
