@@ -38,8 +38,9 @@ def upload() -> Any:
         return Html(f"<p><em>{NO_KERNEL}</em></p>", NO_KERNEL)
     import ipywidgets
 
+    # Jupyter drops a larger message before the kernel can hear of it.
     chooser = ipywidgets.FileUpload(
-        description="Choose a file", layout={"width": "12em"}
+        description="Choose a file, up to 10 MB", layout={"width": "20em"}
     )
     options = ipywidgets.Text(
         description="Options",
