@@ -18,7 +18,8 @@ from eivref.methods.reduction import OMEGA, ORDER_CRITERIA, Reduced, Target, cho
 HIGHEST_ORDER = 10  # of those that are tried when an order is not given
 PLAUSIBLE = 4  # a chi-square within two standard deviations of the best
 NEGLIGIBLE = 0.02  # an error in var_u, as a share of the true input's variance
-MISMATCH = 60  # far beyond five degrees of freedom: the errors are coloured
+MISMATCH = 60  # a generous limit for 5 or 20 degrees of freedom: errors are coloured
+SAMPLES_A_LAG = 40  # with fewer, var_u is so low that the bound often fails
 
 WHITE = (
     "The input noise variance, and with it the gain, is not identifiable: the input is "
@@ -38,6 +39,15 @@ CORRELATED = (
 TOO_SIMPLE = (
     "The reduced model is further from the long one than the error bound, which "
     "therefore does not hold for it. Raise na and nb, or leave them out."
+)
+TRUNCATED = (
+    "The plant's response seems to outlast the long model, which biases the estimate "
+    "and can break the error bound. Raise arx_order, or sample more slowly."
+)
+SHORT = (
+    f"The record has fewer than {SAMPLES_A_LAG} samples for each lag of the long "
+    "model, so the input noise variance and the gain come out too low. Lower "
+    "arx_order, or use a longer record."
 )
 NO_STABLE_MODEL = (
     "Every long model is unstable, so the output-error criterion cannot choose among "
@@ -103,7 +113,7 @@ def asym(
         - ``"frequencies"``, in radians a sample, and ``"error_bound"``: three standard
           deviations of the long model's response there, in the units of B/A. The bound
           leaves out the error in :math:`\sigma_u^2`, and is too tight for a short
-          record or an `arx_order` much below 10.
+          record, an almost noise-free output, or an `arx_order` that is too low.
         - ``"arx_a"`` and ``"arx_b"``: the long model.
         - ``"variances"`` and ``"costs"``: the search for :math:`\sigma_u^2`.
         - ``"order_costs"``: the order criterion, for each ``(na, nb)`` that was tried.
@@ -112,7 +122,8 @@ def asym(
     -----
     IdentificationWarning
         If the input is white, the record barely determines :math:`\sigma_u^2` or
-        contradicts the assumptions, or the orders are too low for the bound to hold.
+        contradicts the assumptions, `arx_order` is too low for the plant or too high
+        for the record, or the orders are too low for the bound to hold.
 
     References
     ----------
@@ -152,6 +163,9 @@ def asym(
         estimate.doubts.append(NO_STABLE_MODEL)
     if printed:
         estimate.notes.append("The output-error criterion is not consistent.")
+    trusted = estimate.disturbance and not (printed or estimate.doubts)
+    if trusted and arx.older_inputs(record, var_u) > MISMATCH:
+        estimate.doubts.append(TRUNCATED)
     if na is None or nb is None:
         estimate.notes.append(f"The order was chosen by {order_criterion.upper()}.")
     return to_model(estimate, record, "Asymptotic method")
@@ -248,5 +262,6 @@ def _doubts(
         CORRELATED: least > MISMATCH * unit,
         WEAK: np.any(np.abs(plausible - best) > leeway),
         TOO_SIMPLE: target.misfit(plant) > 3**2,
+        SHORT: moments.samples < SAMPLES_A_LAG * target.order,
     }
     return [doubt for doubt, holds in found.items() if holds]

@@ -16,6 +16,7 @@ from eivref.core.structure import Lags, Structure
 Cost = Callable[[float], float]
 
 FUTURE = 6  # how many inputs, later than the regressor's, are correlated with
+OLDER = 20  # how many inputs, earlier than the regressor's, check the model's length
 RIDGE = 1e-12  # a long model of noise-free data is not unique; this picks one
 UNSTABLE = 1e30  # the output error of an unstable model; finite, for the search
 
@@ -45,9 +46,13 @@ class LongArx:
         # V' R V = I and V' J V is diagonal, so one decomposition serves every s.
         self._values, self._v = eigh(shape[1:, 1:], self._r_bar[1:, 1:])
         self._r = -self._v.T @ self._r_bar[1:, 0]
-        explained = self._r_z[:, 1:] @ self._v
-        left = moments.between(future) - explained @ explained.T
-        self._weight = np.linalg.pinv(left, rtol=RIDGE, hermitian=True)
+        self._weight = self._weight_of(moments.between(future), self._r_z)
+
+    def _weight_of(self, r_zz: Array, r_z: Array) -> Array:
+        """Return the inverse covariance of what phi(t) does not predict of z(t)."""
+        explained = r_z[:, 1:] @ self._v
+        left = r_zz - explained @ explained.T
+        return np.linalg.pinv(left, rtol=RIDGE, hermitian=True)
 
     def theta_bar(self, s: float) -> Array:
         """Return [1, theta] (Liu and Zhu's eq. 30)."""
@@ -67,6 +72,15 @@ class LongArx:
         """Return m' W m, where m holds the equation error's covariances with them."""
         m = self._r_z @ self.theta_bar(s)
         return float(m @ self._weight @ m)
+
+    def older_inputs(self, record: Record, s: float) -> float:
+        """Return a chi-square for the response that lies beyond the last lag of B."""
+        z = self.structure.delayed_inputs(OLDER)
+        moments = Moments.of(record, z.longest)
+        r_z = moments.between(z, self.structure.extended)
+        m = r_z @ self.theta_bar(s)
+        cost = float(m @ self._weight_of(moments.between(z), r_z) @ m)
+        return moments.samples * cost / self.error_variance(s)
 
     def output_error(self, record: Record, p: int) -> Cost:
         """Return the correlated output error (eq. 32) as a function of s."""

@@ -32,6 +32,9 @@ BY_ORDER = {
         disturbance=DRIFT,
     ),
 }
+SLOW = TWO.replace(
+    a=[1, -0.97], b=[0, 0.1], disturbance=lab.Arma([1], [1], 0.3), samples=150_000
+)
 quietly = pytest.mark.filterwarnings("ignore::eivref.IdentificationWarning")
 
 
@@ -108,12 +111,14 @@ def test_exact_moments_give_the_plant_and_both_noises(system):
     colour=st.floats(0.3, 0.9) | st.floats(-0.9, -0.3),
     var_u=st.floats(0, 1),
     nk=st.integers(0, 8),
+    moving=st.booleans(),
 )
-def test_the_default_criterion_is_consistent(pole, zero, colour, var_u, nk):
+def test_the_default_criterion_is_consistent(pole, zero, colour, var_u, nk, moving):
+    shape = ([1, colour], [1]) if moving else ([1], [1, -colour])
     setup = lab.Setup(
         a=[1, -pole],
         b=[0] * nk + [1, -zero],
-        input=lab.Arma([1], [1, -colour], 1.0),
+        input=lab.Arma(*shape, 1.0),
         input_noise_variance=var_u,
         disturbance=lab.Arma([1], np.convolve([1, -pole], [1, -0.5]), 0.5),
     )
@@ -165,12 +170,14 @@ def test_example_2_beats_the_papers_table_and_keeps_to_its_bound():
     def trial(rng):
         model = fit(TWO, rng, na=2, nb=2, nc=2, nd=2)
         error = np.abs(model.frequency_response(OMEGA) - TWO.frequency_response(OMEGA))
-        return [*model.theta, np.all(error < model.details["error_bound"])]
+        held = np.all(error < model.details["error_bound"])
+        return [*model.theta, held, bool(model.warnings)]
 
     runs = lab.monte_carlo(trial, 100, rng=0)
     assert np.all(runs[:, :4].std(0, ddof=1) <= [0.0107, 0.0093, 0.0388, 0.0495])
     assert np.all(np.abs(runs[:, :4].mean(0) - TWO.theta) < 0.04)
-    assert runs[:, 4].mean() >= 0.9
+    assert runs[:, 4].mean() >= 0.88  # about 0.96, less four standard errors
+    assert runs[:, 5].mean() <= 0.1  # about 0.03
 
 
 @quietly
@@ -191,14 +198,14 @@ def test_is_unbiased_on_a_long_record_of_another_system():
 @pytest.mark.parametrize("order", BY_ORDER)
 def test_finds_the_order(order):
     found = lab.monte_carlo(
-        lambda rng: fit(BY_ORDER[order], rng, nc=1, nd=1).na, 50, rng=0
+        lambda rng: fit(BY_ORDER[order], rng, nc=0, nd=0).na, 50, rng=0
     )
     assert np.mean(found == order) >= 0.85  # about 0.96, less four standard errors
 
 
 @quietly
 def test_asyc_chooses_too_many():
-    options = {"order_criterion": "asyc", "nc": 2, "nd": 2}
+    options = {"order_criterion": "asyc", "nc": 0, "nd": 0}
     found = lab.monte_carlo(lambda rng: fit(TWO, rng, **options).na, 15, rng=0)
     assert found.min() >= 2
     assert np.median(found) > 2
@@ -250,11 +257,19 @@ def test_a_white_input_is_no_obstacle_without_noise():
         (TWO.replace(samples=40_000), {"nk": 2, "na": 2, "nb": 2}, "later inputs"),
         (TWO, {"na": 1, "nb": 1}, "further from the long one"),
         (SYSTEMS["first-order"], {"na": 3, "nb": 3}, "others fit the record"),
+        (TWO.replace(samples=500), {"na": 2, "nb": 2}, "Lower arx_order"),
+        (SLOW, {"na": 1, "nb": 1}, "outlast the long model"),
     ],
 )
 @quietly
 def test_names_the_cause_of_a_doubt(setup, options, message):
     assert message in " ".join(fit(setup, **options).warnings)
+
+
+def test_a_longer_model_settles_the_doubt_about_a_slow_plant():
+    model = fit(SLOW, na=1, nb=1, nc=0, nd=0, arx_order=50)
+    error = np.abs(model.frequency_response(OMEGA) - SLOW.frequency_response(OMEGA))
+    assert np.all(error < model.details["error_bound"])
 
 
 @quietly
