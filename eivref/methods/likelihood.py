@@ -32,7 +32,8 @@ def maximum_likelihood(
     where :math:`\Phi_u = \Phi_0 + \sigma_u^2`, :math:`K = G \Phi_0 / \Phi_u` and
     :math:`r = \Phi_v + |G|^2 \sigma_u^2 \Phi_0 / \Phi_u`. This assumes an open loop,
     white noise on the input, and a true input whose spectrum :math:`\Phi_0` is
-    autoregressive. For long Gaussian records it reaches the Cramér-Rao bound.
+    autoregressive or, as for an input held for several samples, a moving average.
+    For long Gaussian records it reaches the Cramér-Rao bound.
     Whatever is not given about the noise and the input is chosen by BIC.
 
     Parameters
@@ -48,6 +49,7 @@ def maximum_likelihood(
         The degrees of :math:`C` and :math:`D`, up to 8, for a `noise` that has them.
     input_order : int, optional
         The order of the true input's autoregression, up to 16; 0 if it is white.
+        Giving it rules out a moving average.
 
     Returns
     -------
@@ -55,13 +57,14 @@ def maximum_likelihood(
         The model, its noises and its `covariance`, which takes the chosen structure
         as right. Its `details` hold:
 
-        - ``na``, ``nb``, ``nk``, ``noise``, ``nc``, ``nd``, ``input_order``: the
-          structure;
-        - ``input_denominator``, ``input_driving_variance``: the true input's model;
+        - ``na``, ``nb``, ``nk``, ``noise``, ``nc``, ``nd``, ``input_order``,
+          ``input_ma_order``: the structure;
+        - ``input_numerator``, ``input_denominator``, ``input_driving_variance``: the
+          true input's model;
         - ``input_noise_variance_std``: the standard error of that variance;
-        - ``candidates``: a dictionary for each structure tried, best first, with its
-          ``excess_bic`` over the best. Hopeless fits are cut short, so a large excess
-          is an overestimate.
+        - ``candidates``: a dictionary for each structure tried, the chosen one first,
+          with its ``excess_bic`` over that one. Hopeless fits are cut short, so a large
+          excess is an overestimate. A negative one lost a near tie to a plainer model.
 
     Warns
     -----

@@ -42,7 +42,8 @@ def identify(
     Warns
     -----
     IdentificationWarning
-        If the record cannot tell input noise from gain, or `u` does not explain `y`.
+        If the record cannot tell input noise from gain, `u` does not explain `y`, quite
+        different plants fit equally well, or the delay seems to exceed `max_delay`.
 
     Examples
     --------

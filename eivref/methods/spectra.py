@@ -57,7 +57,6 @@ class Periodogram:
         u, y = record.u, record.y
         self.a, b, f = _whiteners(u[: u.size - delay], y[delay:], memory)
         self.b = np.concatenate([np.zeros(delay), b])
-        first = self.b.size - 1
         e = np.convolve(y[delay:], self.a, "valid") - np.convolve(u, self.b, "valid")
         self.variance = float(e.var()) + FLOOR
 
@@ -74,9 +73,10 @@ class Periodogram:
         self.u /= response(f, self.omega)
 
     def averaged(self, bands: int) -> Spectra:
-        """Average into at most `bands` bands of equal width."""
+        """Average into `bands` equal bands, and split the lowest for slow systems."""
         bins = self.omega.size
-        edges = np.linspace(0, bins, min(bands, bins) + 1).astype(int)
+        low = np.geomspace(1, 1 + bins / 16, bands // 4)
+        edges = np.unique(np.r_[np.linspace(0, bins, bands + 1), low].astype(int))
 
         def mean(x: Array | ComplexArray) -> Array:
             return np.add.reduceat(x, edges[:-1]) / np.diff(edges)

@@ -10,6 +10,7 @@ from eivref.methods.spectra import Spectra
 from eivref.methods.whittle import NONE, Fit, Joint, Noise
 
 LONG_AR = 16  # the order of the autoregression that stands in for a spectrum
+PASSES = 4
 
 
 def first_guess(data: Spectra, r: Array) -> Joint:
@@ -25,9 +26,17 @@ def first_guess(data: Spectra, r: Array) -> Joint:
 
 def with_input(fit: Fit, order: int) -> Joint:
     """Give the true input an autoregressive model of another order."""
-    _, f, var_0 = _arma(fit.data, fit.phi_0, 0, order)
+    _, f, var_0 = _arma(fit.data, fit.phi_0 / np.abs(fit.monic[3]) ** 2, 0, order)
     variances = np.concatenate([[var_0], fit.model.variances[1:]])
     return fit.model._replace(f=f, variances=variances)
+
+
+def with_held_input(fit: Fit, hold: int) -> Joint:
+    """Make the true input a moving average, like one held for `hold` samples."""
+    m = 0.95 ** np.arange(1, hold)  # on the circle, a zero's radius would have no slope
+    var_u = fit.phi_u.min()  # at a notch there is nothing but noise
+    variances = np.r_[(1 - var_u) / (1 + m @ m), var_u, fit.model.variances[2:]]
+    return fit.model._replace(m=m, f=NONE, variances=np.abs(variances))
 
 
 def with_noise(fit: Fit, noise: Noise) -> Joint:
@@ -43,9 +52,9 @@ def with_noise(fit: Fit, noise: Noise) -> Joint:
 
 
 def with_plant(
-    fit: Fit, r: Array, na: int, nb: int, delays: Sequence[int], passes: int = 4
-) -> list[tuple[float, Joint]]:
-    """Fit a plant to K at each delay; return each with an estimate of its BIC.
+    fit: Fit, r: Array, na: int, nb: int, delays: Sequence[int]
+) -> tuple[float, Joint]:
+    """Fit a plant to K at the best of the delays; return it after a rough BIC.
 
     Steiglitz and McBride's iteration: minimise the weighted |A K - B s|^2 over the
     last pass's |A|^2, which tends to the error in K itself. It starts from `fit`'s A.
@@ -58,7 +67,7 @@ def with_plant(
 
     a = np.tile(fit.monic[0] if na else q[0], (len(delays), 1))
     least, best = np.full(len(delays), np.inf), np.zeros((len(delays), na + nb))
-    for _ in range(passes if na else 1):
+    for _ in range(PASSES if na else 1):
         scale = weight / np.abs(a)
         theta = _least_squares(columns * scale[:, None], data.k * scale)
         a = 1 + theta[:, :na] @ q[1 : na + 1]
@@ -69,11 +78,9 @@ def with_plant(
 
     # The floor keeps rounding errors from ranking the exact fits of noise-free data.
     floor = 1e-14 * np.sum(np.abs(data.k * weight) ** 2)
-    scores = 2 * data.count.sum() * np.log(least + floor) + (na + nb) * data.penalty
-    return [
-        (score, fit.model._replace(a=theta[:na], b=theta[na:], nk=nk))
-        for score, theta, nk in zip(scores, best, delays, strict=True)
-    ]
+    i = int(least.argmin())
+    score = 2 * data.count.sum() * np.log(least[i] + floor) + (na + nb) * data.penalty
+    return score, fit.model._replace(a=best[i, :na], b=best[i, na:], nk=delays[i])
 
 
 def with_stable_plant(model: Joint, fit: Fit) -> Joint:

@@ -11,11 +11,16 @@ from eivref.methods.walk import Choices, Outcome, disagree
 from eivref.methods.whittle import Fit, Joint, invert
 
 CLOSE = 6.0  # a BIC this much higher is about twenty times less probable
+TIED = 2.0  # a BIC this much higher is no evidence against a rival
 LOOSE_GAIN = 0.15  # a doubt in the gain, as a fraction, that calls for a warning
 GAIN_NOT_FIXED = (
     "The gain is not identifiable: this record cannot tell noise on the input from a "
     "lower gain. Repeat the experiment with a coloured input, such as one that is held "
     "for several samples at a time."
+)
+AT_THE_LIMITS = (
+    "The order and the delay are both the largest allowed, so the true delay may be "
+    "longer. Raise max_delay."
 )
 NOT_CONVERGED = "The likelihood's maximisation did not converge; try lower orders."
 
@@ -39,12 +44,15 @@ def conclude(outcome: Outcome, choices: Choices) -> Estimate:
             disturbance = _process(model.c, poles[1:], var_e)
     true_input = _process(model.m, model.f, var_0)
 
+    limits = _limits_reached(model, choices)
     found = [] if outcome.converged else [NOT_CONVERGED]
     if _explains_nothing(fit, len(choices.nk)):
         found = [doubts.UNRELATED]
+    elif len(limits) == 2:
+        found = [AT_THE_LIMITS]
     elif _gain_is_open(outcome):
         found = [GAIN_NOT_FIXED]
-    elif in_null_space[:size].max() > 1e-3:
+    elif in_null_space[:size].max() > 1e-3 or _plant_is_open(outcome):
         found = [doubts.NOT_UNIQUE]
     return Estimate(
         model.structure,
@@ -55,6 +63,7 @@ def conclude(outcome: Outcome, choices: Choices) -> Estimate:
         covariance=covariance[:size, :size],
         details={
             **_summary(model),
+            "input_numerator": true_input.numerator,
             "input_denominator": true_input.denominator,
             "input_driving_variance": true_input.variance,
             "input_noise_variance_std": fit.var_u_std,
@@ -64,9 +73,20 @@ def conclude(outcome: Outcome, choices: Choices) -> Estimate:
             ),
         },
         units={"input_driving_variance": (2, 0), "input_noise_variance_std": (2, 0)},
-        notes=_notes(outcome),
+        notes=_notes(outcome) + [f"The choice is at the limit {x}." for x in limits],
         doubts=found,
     )
+
+
+def _limits_reached(model: Joint, choices: Choices) -> list[str]:
+    """Name the limits of the search beyond which a better model may lie."""
+    order, delay = choices.na[-1], choices.nk[-1]
+    limits = []
+    if len(choices.na) > 1 and order in (model.a.size, model.b.size - 1):
+        limits.append(f"max_order={order}")
+    if len(choices.nk) > 1 and model.nk == delay:
+        limits.append(f"max_delay={delay}")
+    return limits
 
 
 def _explains_nothing(fit: Fit, delays: int) -> bool:
@@ -81,14 +101,25 @@ def _explains_nothing(fit: Fit, delays: int) -> bool:
 def _gain_is_open(outcome: Outcome) -> bool:
     """Tell whether input noise can be traded against gain."""
     fit = outcome.fit
-    if fit.model.kind == "arma" and fit.model.f.size == 0:
+    if fit.model.kind == "arma" and fit.model.input_is_white:
         return True  # only the disturbance's assumed order would tell them apart
     for excess, rival in outcome.rivals:
-        if excess < 2 and disagree(fit, rival):
+        if excess < TIED and disagree(fit, rival):
             change = _gain_change(fit, rival.var_u - fit.model.var_u)
             if abs(excess) < 0.05 or abs(change) > LOOSE_GAIN:
                 return True
     return _gain_change(fit, fit.var_u_std) > LOOSE_GAIN
+
+
+def _plant_is_open(outcome: Outcome) -> bool:
+    """Tell whether a quite different response fits about as well."""
+    fit = outcome.fit
+    size = fit.data.count @ np.abs(fit.g) ** 2
+    return any(
+        fit.data.count @ np.abs(Fit(rival, fit.data).g - fit.g) ** 2 > size / 2
+        for excess, rival in outcome.rivals
+        if excess < TIED
+    )
 
 
 def _gain_change(fit: Fit, var_u_change: float) -> float:
@@ -109,7 +140,7 @@ def _process(c: Array, d: Array, variance: float) -> Arma:
 def _summary(model: Joint) -> dict[str, int | str]:
     kind, nc, nd = model.noise
     noise = {"noise": kind, "nc": nc, "nd": nd, "input_order": model.f.size}
-    return model.structure._asdict() | noise
+    return model.structure._asdict() | noise | {"input_ma_order": model.m.size}
 
 
 def _notes(outcome: Outcome) -> list[str]:
@@ -126,7 +157,7 @@ def _notes(outcome: Outcome) -> list[str]:
                 change = _gain_change(fit, rival.var_u - fit.model.var_u)
                 changes += f", which would change the gain by about {change:+.0%}"
             notes.append(f"Came close (BIC {excess:+.1f}): {changes}.")
-    if fit.model.f.size == 0 and fit.model.var_u > 0:
+    if fit.model.input_is_white and fit.model.var_u > 0:
         notes.append("With a white input, the gain rests on the kind of noise chosen.")
     return notes
 
@@ -139,8 +170,10 @@ def _parts(model: Joint) -> list[str]:
         "ararx": f"ARARX disturbance (nd={nd}) plus white noise",
         "arma": f"ARMA disturbance (nc={nc}, nd={nd})",
     }
+    nf, nm = model.f.size, model.m.size
+    inputs = ["white", f"AR({nf})", f"MA({nm})", f"ARMA({nf}, {nm})"]
     return [
         "na={}, nb={}, nk={}".format(*model.structure),
         noises[kind],
-        f"AR({model.f.size}) input" if model.f.size else "white input",
+        f"{inputs[bool(nf) + 2 * bool(nm)]} input",
     ]

@@ -14,8 +14,10 @@ from eivref.methods.whittle import Fit, Joint, Noise, maximise
 
 KINDS = ("white", "arx", "ararx", "arma")
 USUAL_NOISES = (
-    *(("white", 0, 0), ("arx", 0, 0), ("ararx", 0, 0), ("ararx", 0, 1)),
-    *(("arma", 0, 1), ("arma", 1, 1), ("arma", 2, 2)),
+    Noise("white"),
+    Noise("arx"),
+    *(Noise("ararx", 0, nd) for nd in range(3)),
+    *(Noise("arma", nc, nd) for nc, nd in ((0, 1), (1, 1), (2, 2))),
 )
 MAX_INPUT_ORDER = 16
 MAX_NOISE_ORDER = 8
@@ -63,14 +65,13 @@ def preferred(fits: Iterable[Fit]) -> Fit:
     ties = [f for f in ranked if f.bic < limit and f.model.vector.size == size]
     order = min(fit.model.order for fit in ties)
     ties = [fit for fit in ties if fit.model.order == order]
-    if ties[0].model.f.size:
+    if not ties[0].model.input_is_white:
         return ties[0]
     ties = [fit for fit in ties if fit.model.kind != "arma"] or ties
     least = min(ties, key=lambda fit: fit.model.var_u)
     # With one pole, white and ARX noise can be the very same model, and white stays.
-    return (
-        least if least.model.a.size > 1 and disagree(ties[0], least.model) else ties[0]
-    )
+    distinct = least.model.a.size > 1 and disagree(ties[0], least.model)
+    return least if distinct else ties[0]
 
 
 def disagree(fit: Fit, rival: Joint) -> bool:
@@ -85,7 +86,7 @@ class Walk:
         self.choices = choices
         bands = max(SEARCH_BANDS, 4 * (choices.na[-1] + choices.nb[-1]))
         self.data = periodogram.averaged(bands)
-        self.fits: dict[tuple[Structure, Noise, int], Fit] = {}
+        self.fits: dict[tuple[Structure, Noise, int, int], Fit] = {}
         r = periodogram.smooth_r(self.data.omega)
         guess = Fit(starts.first_guess(self.data, r), self.data)
         if guess.model.f.size not in choices.input_orders:
@@ -107,7 +108,7 @@ class Walk:
         for model in models:
             fit, _ = maximise(model, self.data, rival=self.lowest + TIE)
             self.lowest = min(self.lowest, fit.bic)
-            key = (model.structure, model.noise, model.f.size)
+            key = (model.structure, model.noise, model.m.size, model.f.size)
             if key not in self.fits or fit.cost < self.fits[key].cost - 0.1:
                 self.fits[key] = fit
         self.best = preferred(self.fits.values())
@@ -124,11 +125,16 @@ class Walk:
         return sorted(self.fits.values(), key=lambda fit: fit.bic)
 
     def inputs(self) -> Iterable[Joint]:
-        """Propose other orders for the input's model."""
+        """Propose other models of the true input."""
         now = self.best.model.f.size
         for order in sorted({0, now - 1, now + 1, now + 2, 2 * now + 2} - {now}):
             if order in self.choices.input_orders:
                 yield starts.with_input(self.best, order)
+        # A long autoregression may be straining after the notches of a held input.
+        if now > 2 and len(self.choices.input_orders) > 1:
+            holds = range(2, MAX_INPUT_ORDER + 2)
+            held = (starts.with_held_input(self.best, hold) for hold in holds)
+            yield min(held, key=lambda model: Fit(model, self.data).cost)
 
     def noises(self) -> Iterable[Joint]:
         """Propose every kind of output noise, and degrees near the present ones."""
@@ -144,26 +150,21 @@ class Walk:
         ends = ((0, 0), (1, 0), (-1, 0), (1, -1), (-1, 1))
         near = [(na, nb + j, nk + k) for j, k in (*ends[1:], (0, 1), (0, -1))]
         near += [(na + i, nb + j, nk + k) for i in (-1, 1) for j, k in ends]
+        best, c = self.best, self.choices
         for poles, size, delay in near:
-            c = self.choices
             if poles in c.na and size in c.nb and delay in c.nk:
-                yield starts.with_plant(self.best, self.best.r, poles, size, [delay])[
-                    0
-                ][1]
+                yield starts.with_plant(best, best.r, poles, size, [delay])[1]
 
     def distant_plants(self) -> Iterable[Joint]:
         """Scan all the delays again, now that the noise is better known."""
         return self._scan(self.best, self.best.r)
 
     def _scan(self, fit: Fit, r: Array) -> list[Joint]:
-        """Return the three most promising plants over all orders and delays."""
+        """Return the three most promising plants, each at its best delay."""
         c = self.choices
-        orders = {(na, _nearest(na + j, c.nb)) for na in c.na for j in (0, 1)}
-        found = [
-            start
-            for na, nb in sorted(orders)
-            for start in starts.with_plant(fit, r, na, nb, c.nk)
-        ]
+        orders = {(na, _nearest(nb, c.nb)) for na in c.na for nb in (1, na, na + 1)}
+        orders.add((c.na[0], c.nb[-1]))
+        found = [starts.with_plant(fit, r, na, nb, c.nk) for na, nb in sorted(orders)]
         return [model for _, model in sorted(found, key=lambda pair: pair[0])[:3]]
 
 

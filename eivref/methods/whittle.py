@@ -83,6 +83,11 @@ class Joint(NamedTuple):
         return float(self.variances[1])
 
     @property
+    def input_is_white(self) -> bool:
+        """Whether the true input's spectrum is flat."""
+        return self.m.size + self.f.size == 0
+
+    @property
     def noise(self) -> Noise:
         """The output noise's kind and degrees."""
         return Noise(self.kind, self.c.size, self.d.size)
