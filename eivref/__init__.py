@@ -1,36 +1,64 @@
-"""Errors-in-variables system identification."""
+"""Errors-in-variables system identification: models from a noisy input and output.
+
+Start with `identify`, which chooses everything, and `read`, which loads a text file.
+`eivref.lab` has the book's simulations and plots.
+"""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
-_WHERE = {
-    "IdentificationWarning": "core.doubts",
-    "Model": "core.model",
-    "DiscreteModel": "core.discrete_model",
-    "ContinuousModel": "core.continuous_model",
-    "least_squares": "methods.baselines",
-    "total_least_squares": "methods.baselines",
-    "instrumental_variables": "methods.baselines",
-    "output_error": "methods.output_error",
-    "compensated_least_squares": "methods.compensation",
-    "ecls": "methods.gcls",
-    "gcls": "methods.gcls",
-    "frisch": "methods.frisch",
-    "ararx": "methods.ararx",
-    "dipca": "methods.dipca",
-    "asym": "methods.asym",
-    "bels": "methods.bels",
-    "continuous": "methods.continuous",
-    "maximum_likelihood": "methods.likelihood",
-    "identify": "methods.selection",
-    "read": "reader",
-}
+from eivref.core.continuous_model import ContinuousModel
+from eivref.core.discrete_model import DiscreteModel
+from eivref.core.doubts import IdentificationWarning
+from eivref.core.model import Model
+from eivref.methods.ararx import ararx
+from eivref.methods.asym import asym
+from eivref.methods.baselines import (
+    instrumental_variables,
+    least_squares,
+    total_least_squares,
+)
+from eivref.methods.bels import bels
+from eivref.methods.compensation import compensated_least_squares
+from eivref.methods.continuous import continuous
+from eivref.methods.dipca import dipca
+from eivref.methods.frisch import frisch
+from eivref.methods.gcls import ecls, gcls
+from eivref.methods.likelihood import maximum_likelihood
+from eivref.methods.output_error import output_error
+from eivref.methods.selection import identify
+from eivref.methods.validation import Check
+from eivref.reader import Measurements, read
+
 __version__ = "0.1.0"
+__all__ = [
+    "Check",
+    "ContinuousModel",
+    "DiscreteModel",
+    "IdentificationWarning",
+    "Measurements",
+    "Model",
+    "ararx",
+    "asym",
+    "bels",
+    "compensated_least_squares",
+    "continuous",
+    "dipca",
+    "ecls",
+    "frisch",
+    "gcls",
+    "identify",
+    "instrumental_variables",
+    "least_squares",
+    "maximum_likelihood",
+    "output_error",
+    "read",
+    "total_least_squares",
+]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> ModuleType:
+    """Import the lab on first use, because it loads Matplotlib."""
     if name == "lab":
         return import_module("eivref.lab")
-    if name in _WHERE:
-        return getattr(import_module(f"eivref.{_WHERE[name]}"), name)
-    raise AttributeError(name)
+    raise AttributeError(f"module 'eivref' has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""The package as a user installs it: from a wheel or a git URL, away from the source."""
+"""The package as a user installs it: from a wheel or a git URL, used elsewhere."""
 
 import os
 import re

@@ -9,7 +9,7 @@ from scipy import signal
 
 from eivref.core.checks import Array, ComplexArray, as_amount, as_signal
 from eivref.core.model import Model
-from eivref.core.printing import combination
+from eivref.core.printing import combination, digits_for_gain
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,7 +62,8 @@ class DiscreteModel(Model):
         return f"{self.method}: na={self.na}, nb={self.nb}, nk={self.nk}"
 
     def _equation(self) -> str:
-        return " = ".join(
-            combination(p, (f"{x}(t-{k})" if k else f"{x}(t)" for k in range(p.size)))
-            for x, p in (("y", self.a), ("u", self.b))
-        )
+        sides = []
+        for x, p in (("y", self.a), ("u", self.b)):
+            samples = (f"{x}(t-{k})" if k else f"{x}(t)" for k in range(p.size))
+            sides.append(combination(p, samples, digits_for_gain(p)))
+        return " = ".join(sides)

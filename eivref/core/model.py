@@ -160,13 +160,36 @@ class Model(ABC):
         return np.sqrt(np.abs(variance)) / np.abs(a @ self.a)
 
     def check(self) -> "Check":
-        """Test the model's residuals on the record that it was fitted to."""
+        r"""Test the model's residuals on the record that it was fitted to.
+
+        At the true system, the output error's covariance with :math:`u(t - k)` is
+        :math:`-\sigma_u^2 g_k`, for the impulse response :math:`g`. The tests look for
+        what is left beyond that. They assume white input noise, and no feedback.
+
+        Returns
+        -------
+        Check
+            The tests' p-values, and the fit in simulation and in prediction.
+
+        Examples
+        --------
+        >>> import eivref
+        >>> u, y, *_ = eivref.lab.setup("frisch-10db").simulate(rng=0)
+        >>> eivref.least_squares(u, y, na=2, nb=2).check().passed
+        False
+        """
         from eivref.methods.validation import check  # late: it depends on this module
 
         return check(self)
 
     def plot(self) -> "Figure":
-        """Draw the fit, the Bode plot, poles and zeros, and residual correlations."""
+        """Draw the fit, the Bode plot, poles and zeros, and residual correlations.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook displays it. In a script, save it or call ``plt.show()``.
+        """
         from eivref.lab.report import plot_model  # late: it loads Matplotlib
 
         return plot_model(self)

@@ -1,5 +1,6 @@
 """A model's printed form: plain text, and mathematics for a notebook."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable
@@ -11,19 +12,26 @@ if TYPE_CHECKING:
     from eivref.core.model import Model
 
 
-def combination(coefficients: Array, names: Iterable[str]) -> str:
+def combination(coefficients: Array, names: Iterable[str], digits: int = 4) -> str:
     """Write a sum such as ``y(t) - 1.5 y(t-1)``, leaving out the zero terms."""
     text = ""
     for value, name in zip(coefficients, names, strict=True):
         if value != 0:
-            size = "" if abs(value) == 1 and name else f"{abs(value):.4g}"
+            size = "" if abs(value) == 1 and name else f"{abs(value):.{digits}g}"
             text += (" - " if value < 0 else " + ") + f"{size} {name}".strip()
     return re.sub(r"^ \+ ", "", re.sub(r"^ - ", "-", text)) or "0"
 
 
+def digits_for_gain(p: Array) -> int:
+    """Return enough digits to keep the sum of `p`, which a slow pole makes small."""
+    size = abs(p).sum() or 1.0
+    return max(4, 2 + math.ceil(-math.log10(abs(p.sum()) / size + 1e-10)))
+
+
 def in_delays(p: Array) -> str:
     """Write a polynomial such as ``1 - 1.5 q^-1``."""
-    return combination(p, (f"q^-{k}" if k else "" for k in range(p.size)))
+    powers = (f"q^-{k}" if k else "" for k in range(p.size))
+    return combination(p, powers, digits_for_gain(p))
 
 
 def as_text(model: "Model") -> str:

@@ -1,27 +1,40 @@
-"""What the book experiments with."""
+"""What the book experiments with: set-ups, signals, the bound, figures and records."""
 
-from importlib import import_module
-from typing import Any
+from eivref.core.polynomials import Arma
+from eivref.lab.bound import cramer_rao_bound, information_matrix
+from eivref.lab.continuous_setups import ContinuousSetup
+from eivref.lab.datasets import accelerometer, gas_furnace
+from eivref.lab.diagrams import diagram
+from eivref.lab.display import show, slider
+from eivref.lab.experiments import monte_carlo
+from eivref.lab.setups import setup
+from eivref.lab.signals import filtered_noise, gbn, prbs
+from eivref.lab.simulation import Setup, Simulation
+from eivref.lab.style import COLOURS, figure, use_style
+from eivref.lab.tables import compare, table
+from eivref.lab.upload import upload
 
-_WHERE = {
-    "signals": ["prbs", "gbn", "filtered_noise"],
-    "simulation": ["Setup", "Simulation", "Arma"],
-    "setups": ["setup"],
-    "continuous_setups": ["ContinuousSetup"],
-    "experiments": ["monte_carlo"],
-    "style": ["COLOURS", "figure", "use_style"],
-    "display": ["show", "slider"],
-    "diagrams": ["diagram"],
-    "tables": ["table", "compare"],
-    "datasets": ["gas_furnace", "accelerometer"],
-    "bound": ["cramer_rao_bound", "information_matrix"],
-    "upload": ["upload"],
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _WHERE.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f"eivref.lab.{module}"), name)
-            return globals()[name]
-    raise AttributeError(name)
+__all__ = [
+    "COLOURS",
+    "Arma",
+    "ContinuousSetup",
+    "Setup",
+    "Simulation",
+    "accelerometer",
+    "compare",
+    "cramer_rao_bound",
+    "diagram",
+    "figure",
+    "filtered_noise",
+    "gas_furnace",
+    "gbn",
+    "information_matrix",
+    "monte_carlo",
+    "prbs",
+    "setup",
+    "show",
+    "slider",
+    "table",
+    "upload",
+    "use_style",
+]

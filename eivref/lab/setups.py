@@ -6,6 +6,7 @@ import numpy as np
 
 from eivref.core.checks import check_choice
 from eivref.core.polynomials import Arma
+from eivref.lab.continuous_setups import CONTINUOUS_SETUPS
 from eivref.lab.simulation import Setup
 
 _A, _B = [1, -1.5, 0.7], [0, 1, 0.5]  # the plant that three of the papers share
@@ -78,10 +79,6 @@ def setup(name: str) -> Any:
     >>> lab.setup("ararx").theta
     array([-0.5 ,  0.06,  1.  , -0.7 ])
     """
-    known: dict[str, Any] = dict(SETUPS)
-    if name not in known:
-        from eivref.lab.continuous_setups import CONTINUOUS_SETUPS
-
-        known |= CONTINUOUS_SETUPS
+    known = SETUPS | CONTINUOUS_SETUPS
     check_choice("The set-up's name", name, known)
     return known[name]

@@ -90,13 +90,7 @@ class Check:
 
 
 def check(model: Model) -> Check:
-    r"""Test whether the output error holds anything that the noise does not explain.
-
-    At the true system the output error is :math:`y - G u = \tilde y + v - G \tilde u`,
-    whose covariance with :math:`u(t - k)` is :math:`-\sigma_u^2 g_k`, for the impulse
-    response :math:`g`. The tests look for what is left beyond a multiple of that.
-    They assume white noise on the input, and no feedback.
-    """
+    """Run the tests of `Model.check`; chapter 9 derives them."""
     record = model.record
     if is_unstable(model):
         return Check(

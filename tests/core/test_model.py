@@ -120,3 +120,10 @@ def test_odd_signals_get_a_clear_error(u, message):
 def test_importing_the_package_loads_no_graphics():
     code = "import eivref, sys; print({'matplotlib', 'ipywidgets'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_printed_equation_keeps_the_gain_of_a_slow_system():
+    slow = lab.Setup(a=np.poly([0.99712, 0.94137]), b=[0, 1e-3])
+    model = eivref.least_squares(*slow.simulate(rng=0)[:2], **slow.orders)
+    a1, a2, b1 = map(float, re.findall(r"([\d.]+) [yu]\(t-", str(model)))
+    assert b1 / (1 - a1 + a2) == pytest.approx(model.gain, rel=0.01)
