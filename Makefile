@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PEERS := .venv-bench
+BENCHMARKS ?= peers scaling irregular accuracy
 
 # Notebooks find their kernel on the PATH. Small matrices are faster on one thread.
 export PATH := $(BIN):$(PATH)
@@ -29,10 +30,10 @@ lab: $(VENV)/installed
 	"$(BIN)/jupyter" lab book
 
 bench: $(PEERS)/installed
-	$(PEERS)/bin/python benchmarks/peers.py
-	$(PEERS)/bin/python benchmarks/scaling.py
-	$(PEERS)/bin/python benchmarks/irregular.py
-	$(PEERS)/bin/python benchmarks/accuracy.py
+	status=0; for name in $(BENCHMARKS); do \
+		$(PEERS)/bin/python benchmarks/$$name.py > book/measured/$$name.md || status=1; \
+		cat book/measured/$$name.md; \
+	done; exit $$status
 
 assignments grade: $(VENV)/installed
 	$(MAKE) -C book/coursework BIN="$(BIN)" $@

@@ -38,6 +38,8 @@ sphinx:
       tex: {packages: {"[-]": [noundefined]}}  # makes an undefined macro an error
     nb_execution_raise_on_error: true
     nb_merge_streams: true
+    myst_heading_anchors: 3
+    bibtex_reference_style: author_year
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true

@@ -23,6 +23,7 @@ parts:
     chapters:
       - file: book/notation
       - file: book/scoreboard
+      - file: book/benchmarks
       - file: book/coursework
       - file: book/api
       - file: book/references
