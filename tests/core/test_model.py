@@ -1,4 +1,5 @@
 import dataclasses
+import re
 import subprocess
 import sys
 
@@ -123,7 +124,7 @@ def test_importing_the_package_loads_no_graphics():
 
 
 def test_printed_equation_keeps_the_gain_of_a_slow_system():
-    slow = lab.Setup(a=np.poly([0.99712, 0.94137]), b=[0, 1e-3])
+    slow = eivref.lab.Setup(a=np.poly([0.99712, 0.94137]), b=[0, 1e-3])
     model = eivref.least_squares(*slow.simulate(rng=0)[:2], **slow.orders)
     a1, a2, b1 = map(float, re.findall(r"([\d.]+) [yu]\(t-", str(model)))
     assert b1 / (1 - a1 + a2) == pytest.approx(model.gain, rel=0.01)
