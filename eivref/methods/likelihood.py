@@ -82,7 +82,7 @@ def maximum_likelihood(
     'arma'
     """
     structure = Structure.checked(na, nb, nk)
-    choices = Choices(*(range(order, order + 1) for order in structure))
+    choices = Choices(range(na, na + 1), range(nb, nb + 1), range(nk, nk + 1))
     if noise is not None:
         check_choice("noise", noise, KINDS)
     for name, degree, kinds in (("nc", nc, ["arma"]), ("nd", nd, ["ararx", "arma"])):

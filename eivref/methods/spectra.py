@@ -8,6 +8,7 @@ whitened by long filters, in the time domain, and the filters are undone afterwa
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -105,7 +106,7 @@ def _whiteners(u: Array, y: Array, memory: int) -> tuple[Array, Array, Array]:
         memory = 1 + int(step.argmax())
 
     # QR, since the normal equations would lose half the digits of noise-free data.
-    triangle = np.empty((0, 2 * memory + 3))
+    triangle: Any = np.empty((0, 2 * memory + 3))
     for start in range(memory, u.size, BLOCK):
         block = _lagged(u, y, start, start + BLOCK, memory)
         triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
@@ -140,4 +141,4 @@ def _annihilator(matrix: Array, samples: int) -> tuple[Array, float]:
     """Return the x with x[1] = 1 that minimises |matrix x|, and the variance left."""
     solved = np.linalg.lstsq(np.delete(matrix, 1, axis=1), -matrix[:, 1])[0]
     x = np.insert(solved, 1, 1.0)
-    return x, np.sum((matrix @ x) ** 2) / (samples - solved.size) + 1e-26
+    return x, float(np.sum((matrix @ x) ** 2)) / (samples - solved.size) + 1e-26

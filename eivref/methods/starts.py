@@ -1,6 +1,6 @@
 """Starting values for the likelihood, each from a linear least-squares problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,16 +39,19 @@ def with_held_input(fit: Fit, hold: int) -> Joint:
     return fit.model._replace(m=m, f=NONE, variances=np.abs(variances))
 
 
-def with_noise(fit: Fit, noise: Noise) -> Joint:
+def with_noise(fit: Fit, noise: Noise) -> Iterator[Joint]:
     """Fit another kind of output noise to what the plant and input noise leave."""
+    data, a = fit.data, np.abs(fit.monic[0]) ** 2 if noise.shares_poles else 1
     phi_v = np.maximum(fit.left - fit.passed, fit.left / 10)
     var_y = [np.quantile(phi_v, 0.25) / 2] if noise.kind == "ararx" else []
     phi_v = np.maximum(phi_v - sum(var_y), phi_v / 10)
-    if noise.shares_poles:
-        phi_v = phi_v * np.abs(fit.monic[0]) ** 2
-    c, d, var_e = _arma(fit.data, phi_v, noise.nc, noise.nd)
-    variances = np.array([*fit.model.variances[:2], var_e, *var_y])
-    return fit.model._replace(c=c, d=d, variances=variances, kind=noise.kind)
+    fitted = [_arma(data, phi_v * a, noise.nc, noise.nd)]
+    if var_y and noise.nd:  # A magnifies what is left of var_y, so fit without it too
+        c, d, var_e = _arma(data, phi_v, 0, noise.nd)
+        fitted.append((c, d, var_e * np.average(a, weights=data.count * phi_v)))
+    for c, d, var_e in fitted:
+        variances = np.array([*fit.model.variances[:2], var_e, *var_y])
+        yield fit.model._replace(c=c, d=d, variances=variances, kind=noise.kind)
 
 
 def with_plant(
@@ -62,7 +65,7 @@ def with_plant(
     data, q = fit.data, fit.data.delays
     weight = np.sqrt(data.count * data.phi_u / r)
     lagged = np.exp(-1j * np.outer(delays, data.omega)) * fit.share
-    columns = np.empty((len(delays), na + nb, r.size), dtype=complex)
+    columns: ComplexArray = np.empty((len(delays), na + nb, r.size), dtype=complex)
     columns[:, :na], columns[:, na:] = -data.k * q[1 : na + 1], lagged[:, None] * q[:nb]
 
     a = np.tile(fit.monic[0] if na else q[0], (len(delays), 1))

@@ -52,7 +52,11 @@ def conclude(outcome: Outcome, choices: Choices) -> Estimate:
         found = [AT_THE_LIMITS]
     elif _gain_is_open(outcome):
         found = [GAIN_NOT_FIXED]
-    elif in_null_space[:size].max() > 1e-3 or _plant_is_open(outcome):
+    elif (
+        in_null_space[:size].max() > 1e-3
+        or _plant_is_open(outcome)
+        or _too_few_sines(fit, spare=2 if len(choices.nk) > 1 else 0)
+    ):
         found = [doubts.NOT_UNIQUE]
     return Estimate(
         model.structure,
@@ -122,6 +126,17 @@ def _plant_is_open(outcome: Outcome) -> bool:
     )
 
 
+def _too_few_sines(fit: Fit, spare: int) -> bool:
+    """Tell whether the input is a few sines, each of which fixes two unknowns.
+
+    A search needs `spare` equations: one for the delay, and one to test its choice.
+    """
+    poles = np.roots(np.r_[1, fit.model.f])
+    undamped = np.abs(1 - np.abs(poles[poles.imag != 0])) < 5 / fit.data.count.sum()
+    is_periodic = undamped.any() and np.median(fit.share) < 0.1
+    return bool(is_periodic and undamped.sum() < fit.model.structure.size + spare)
+
+
 def _gain_change(fit: Fit, var_u_change: float) -> float:
     """Return the fraction by which G must grow to keep K, if var_u changes."""
     weight = fit.data.count * np.abs(fit.k) ** 2 + FLOOR
@@ -137,7 +152,7 @@ def _process(c: Array, d: Array, variance: float) -> Arma:
     return Arma(c_in, d_in, float(variance * scale))
 
 
-def _summary(model: Joint) -> dict[str, int | str]:
+def _summary(model: Joint) -> dict[str, object]:
     kind, nc, nd = model.noise
     noise = {"noise": kind, "nc": nc, "nd": nd, "input_order": model.f.size}
     return model.structure._asdict() | noise | {"input_ma_order": model.m.size}
@@ -147,9 +162,8 @@ def _notes(outcome: Outcome) -> list[str]:
     """Say what was chosen, and how its closest rivals differ."""
     fit = outcome.fit
     chosen = _parts(fit.model)
-    notes = [
-        f"Chosen by BIC among {len(outcome.rivals) + 1} structures: {'; '.join(chosen)}."
-    ]
+    tried = len(outcome.rivals) + 1
+    notes = [f"Chosen by BIC among {tried} structures: {'; '.join(chosen)}."]
     for excess, rival in outcome.rivals[:3]:
         if excess < CLOSE:
             changes = "; ".join(part for part in _parts(rival) if part not in chosen)

@@ -93,10 +93,9 @@ class Walk:
             guess = Fit(starts.with_input(guess, choices.input_orders[0]), self.data)
         # A flexible noise model first, so that the plant need not make up for it.
         self.best, self.lowest = guess, np.inf
-        self.visit(
-            starts.with_noise(Fit(model, self.data), choices.noises(USUAL_NOISES)[-1])
-            for model in self._scan(guess, r)
-        )
+        noise = choices.noises(USUAL_NOISES)[-1]
+        for model in self._scan(guess, r):
+            self.visit(starts.with_noise(Fit(model, self.data), noise))
 
     def visit(self, models: Iterable[Joint]) -> bool:
         """Fit from each of these starts, and tell whether the best fit changed."""
@@ -142,7 +141,7 @@ class Walk:
         steps = ((-1, -1), (-1, 0), (0, -1), (0, 0), (0, 1), (1, 0), (1, 1))
         near = [(kind, nc + i, nd + j) for i, j in steps]
         for noise in self.choices.noises([*USUAL_NOISES, *near]):
-            yield starts.with_noise(self.best, noise)
+            yield from starts.with_noise(self.best, noise)
 
     def plants(self) -> Iterable[Joint]:
         """Propose plants with a pole more or less, and a coefficient at either end."""
