@@ -1,0 +1,193 @@
+"""How close `maximum_likelihood` and `identify` come to the Cramér-Rao bound.
+
+Run ``python benchmarks/accuracy.py [runs]``. It prints Markdown tables, and fails if a
+target is missed. Every run counts, those that warn too. The targets are meant for 200
+runs or more; a figure after ± is the Monte Carlo standard error.
+"""
+
+import sys
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy.signal import lfilter
+
+import eivref
+from eivref import lab
+
+RUNS = 200
+PAPERS = ["frisch-10db", "frisch-3.5db", "ararx"]
+PAPERS += ["dipca-1", "dipca-2", "asym-1", "asym-2"]
+IMPULSE = np.eye(1, 300)[0]
+
+
+def impulse_bound(setup):
+    """Return the bound on the mean squared error of the impulse response."""
+    na, nb, nk = setup.orders.values()
+    over_a = lfilter([1], setup.a, IMPULSE)
+    over_a_twice = -lfilter(setup.b, setup.a, over_a)
+    slopes = [np.r_[np.zeros(k), over_a_twice[:-k]] for k in range(1, na + 1)]
+    slopes += [np.r_[np.zeros(k), over_a][: IMPULSE.size] for k in range(nk, nk + nb)]
+    slopes = np.array(slopes)
+    return np.trace(slopes.T @ lab.cramer_rao_bound(setup) @ slopes)
+
+
+def trial(setup, rng):
+    """Fit one record twice: given the orders, and given nothing."""
+    data = setup.simulate(rng)
+    clock = [time.process_time()]
+    given = eivref.maximum_likelihood(data.u, data.y, **setup.orders)
+    clock.append(time.process_time())
+    blind = eivref.identify(data.u, data.y)
+    clock.append(time.process_time())
+    error = given.theta - setup.theta
+    omega = np.linspace(0, np.pi, 50)
+    miss = np.abs(given.frequency_response(omega) - setup.frequency_response(omega))
+    truth = lfilter(setup.b, setup.a, IMPULSE)
+    return {
+        "theta": error @ error,
+        "covered": np.abs(error) < 1.96 * np.sqrt(np.diag(given.covariance)),
+        "response": np.mean((miss / given.frequency_response_std(omega)) ** 2),
+        "right": (blind.na, blind.nb, blind.nk) == tuple(setup.orders.values()),
+        "impulse": [
+            np.sum((lfilter(model.b, model.a, IMPULSE) - truth) ** 2)
+            for model in (given, blind)
+        ],
+        "warned": [bool(given.warnings), bool(blind.warnings)],
+        "seconds": np.diff(clock),
+    }
+
+
+def random_polynomial(degree, smallest, largest, rng):
+    """Draw a monic polynomial whose roots are real or in pairs, with these moduli."""
+    roots = []
+    while len(roots) < degree:
+        size = rng.uniform(smallest, largest)
+        if degree - len(roots) >= 2 and rng.random() < 0.7:
+            roots += list(size * np.exp(np.array([1j, -1j]) * rng.uniform(0.1, 2.5)))
+        else:
+            roots.append(size * rng.choice([1, 1, -1]))
+    return np.atleast_1d(np.poly(roots).real)
+
+
+def random_setup(rng):
+    """Draw a plant of order 1 to 4, a coloured input, and noises 10 to 20 dB down."""
+    order = rng.integers(1, 5)
+    a = random_polynomial(order, 0.4, 0.95, rng)
+    b = random_polynomial(rng.integers(order), 0.3, 1.3, rng)
+    clean = lab.Setup(
+        a=a,
+        b=np.r_[np.zeros(rng.integers(11)), b],
+        samples=4000,
+        input=lab.Arma([1], random_polynomial(rng.integers(1, 3), 0.5, 0.9, rng), 1.0),
+    )
+    var_y, var_u = np.diag(clean.covariance(0)) / 10 ** rng.uniform(1, 2, size=2)
+    c, d = (random_polynomial(rng.integers(1, 3), 0.3, 0.9, rng) for _ in range(2))
+    # White, ARX, ARARX plus white, or ARMA.
+    shapes = [([1], [1], 1), ([1], a, 0), ([1], np.convolve(a, d), 0.3), (c, d, 0)]
+    c, d, white = shapes[rng.integers(4)]
+    power = np.sum(lfilter(c, d, IMPULSE) ** 2)
+    return clean.replace(
+        input_noise_variance=var_u,
+        output_noise_variance=white * var_y,
+        disturbance=lab.Arma(c, d, (1 - white) * var_y / power),
+    )
+
+
+def random_trial(rng):
+    """Draw a system and one record; give the errors as multiples of its bound."""
+    setup = random_setup(rng)
+    found = trial(setup, rng)
+    found["impulse"] = np.array(found["impulse"]) / impulse_bound(setup)
+    found["covered"] = found["covered"].mean()
+    return found | {"order": setup.orders["na"]}
+
+
+def print_table(title, header, rows):
+    """Print a Markdown table."""
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(row) + " |")
+
+
+def with_error(values):
+    """Write a mean and its standard error."""
+    return f"{values.mean():.2f} ± {values.std(ddof=1) / np.sqrt(len(values)):.2f}"
+
+
+def papers(runs):
+    """Print the results on the papers' set-ups; return whether the targets are met."""
+    given, blind, met = [], [], True
+    for name in PAPERS:
+        setup = lab.setup(name)
+        found = lab.monte_carlo(partial(trial, setup), runs, rng=0)
+        theta = found["theta"] / np.trace(lab.cramer_rao_bound(setup))
+        impulse = found["impulse"][:, 1] / impulse_bound(setup)
+        covered, right = found["covered"].mean(axis=0), found["right"].mean()
+        each = f"{covered.min():.1%} to {covered.max():.1%}"
+        intervals = [f"{covered.mean():.1%}", each, with_error(found["response"])]
+        warned, seconds = found["warned"].sum(axis=0), found["seconds"].mean(axis=0)
+        ends = [[f"{warned[k]}", f"{1000 * seconds[k]:.0f}"] for k in (0, 1)]
+        given.append([name, with_error(theta), *intervals, *ends[0]])
+        blind.append([name, f"{right:.1%}", with_error(impulse), *ends[1]])
+        met &= theta.mean() <= 1.3 and 0.92 <= covered.mean() <= 0.98
+        met &= right >= 0.9 and impulse.mean() <= 2
+    ends = ["Runs that warn", "CPU ms"]
+    header = ["Set-up", "Error of (a, b) / bound", "Coverage", "By coefficient"]
+    header += ["Error of G / its stated variance", *ends]
+    print_table("Given the orders: error at most 1.3, coverage 92-98%", header, given)
+    header = ["Set-up", "Orders and delay right", "Impulse error / bound", *ends]
+    print_table("Given nothing: right in 90%, error at most 2", header, blind)
+    return met
+
+
+def random_systems(runs):
+    """Print the results on random systems; return whether the targets are met."""
+    found = lab.monte_carlo(random_trial, runs, rng=0)
+    groups = {
+        str(order): found["order"] == order for order in np.unique(found["order"])
+    }
+    rows = []
+    for name, chosen in (groups | {"all": found["order"] > 0}).items():
+        errors = np.quantile(found["impulse"][chosen], [0.5, 0.9], axis=0).T
+        rows.append([name, f"{chosen.sum()}", *(f"{x:.2f}" for x in errors.flat)])
+        rows[-1] += [f"{found[key][chosen].mean():.0%}" for key in ("covered", "right")]
+        rows[-1].append(f"{found['warned'][chosen, 1].sum()}")
+    header = ["Order", "Systems", "Given the orders: median", "90th percentile"]
+    header += ["Given nothing: median", "90th percentile", "Coverage, given the orders"]
+    header += ["Orders and delay right", "Blind runs that warn"]
+    title = "Random systems: impulse error / bound, median at most 1.5, 90th at most 6"
+    print_table(title, header, rows)
+    return bool(np.all(errors <= [1.5, 6]))
+
+
+def furnace():
+    """Print the results on the gas furnace; return whether the target is met."""
+    data, step, rows = lab.gas_furnace(), np.ones(40), []
+    published = lfilter(data.published_b, data.published_a, step)
+    models = {
+        "identify": eivref.identify(data.u, data.y),
+        "maximum_likelihood, the published orders": eivref.maximum_likelihood(
+            data.u, data.y, na=2, nb=3, nk=3
+        ),
+    }
+    met = True
+    for name, model in models.items():
+        gap = np.abs(lfilter(model.b, model.a, step) - published).max()
+        gap /= abs(published[-1])
+        orders = f"{model.na}, {model.nb}, {model.nk}"
+        rows.append([name, orders, f"{model.gain:.2f}", f"{gap:.1%}"])
+        met &= gap <= 0.15
+    header = ["Method", "na, nb, nk", "Gain", "Largest gap / final value"]
+    title = f"The furnace: within 15% of the published step, gain {published[-1]:.2f}"
+    print_table(title, header, rows)
+    return met
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", eivref.IdentificationWarning)  # they are counted
+    count = int(sys.argv[1]) if sys.argv[1:] else RUNS
+    print(f"{count} runs of each set-up, and {2 * count} random systems.")
+    results = [papers(count), random_systems(2 * count), furnace()]
+    sys.exit(0 if all(results) else "A target was missed.")
