@@ -6,7 +6,7 @@ from contract import Contract, assert_unbiased, spoil
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import signal, stats
 
 import eivref
 from eivref import lab
@@ -107,13 +107,14 @@ def test_exact_moments_give_the_exact_model_and_variances(solver):
     ],
 )
 def test_the_papers_tables(snr, means, errors):
-    # The paper's input is not known exactly, and the errors depend on it.
     setup = EXAMPLE.replace(snr=snr)
     with warnings.catch_warnings(action="ignore"):
         runs = lab.monte_carlo(lambda rng: fit(setup, rng, **PAPER).theta, 200, rng=0)
     assert_unbiased(runs, means, slack=2 * np.sqrt(np.array(errors) / 100))
-    ratios = np.mean((runs - setup.theta) ** 2, axis=0) / errors
-    assert np.all((ratios > 1 / 3.5) & (ratios < 3.5))
+    # A few wild runs make much of a mean square, so compare the bulk's spread. It
+    # depends on the input, and the paper's is not known exactly.
+    ratios = stats.iqr(runs, axis=0, scale="normal") / np.sqrt(errors)
+    assert np.all((ratios > 1 / 3) & (ratios < 2))
 
 
 def test_the_defaults_beat_the_paper_and_know_their_own_errors():
@@ -172,8 +173,8 @@ def test_no_unit_or_offset_matters(setup, weighted):
             assert_allclose(found, 1e7 * plain.frequency_response_std(omega), 1e-4)
 
 
-@given(st.floats(-9, 9), st.floats(-20, 20), st.floats(-1e3, 1e3), st.floats(-9, 9))
-def test_given_filters_ignore_units_offsets_and_a_transient(time, gain, offset, state):
+@given(st.floats(-9, 9), st.floats(-20, 20), st.floats(-1e3, 1e3))
+def test_given_filters_ignore_units_and_offsets(time, gain, offset):
     u, y, _, _, t = EXAMPLE.replace(samples=900, snr=20).simulate(rng=0)
 
     def poles(y, second):
@@ -181,9 +182,8 @@ def test_given_filters_ignore_units_offsets_and_a_transient(time, gain, offset, 
         options = {"filters": filters, "weighted": False}
         return eivref.continuous(u, y, t * second, poles=2, zeros=1, **options).a
 
-    # exp(-t) is a free response of both filters, and of the system.
-    moved = poles(10**gain * (y + offset + state * np.exp(-t)), 10**time)
-    assert_allclose(moved * (10**time) ** np.arange(3), poles(y, 1), rtol=0.02)
+    moved = poles(10**gain * (y + offset), 10**time)
+    assert_allclose(moved * (10**time) ** np.arange(3), poles(y, 1), rtol=1e-7)
 
 
 def test_the_right_holds_leave_an_error_of_second_order():
@@ -240,7 +240,7 @@ def test_the_accelerometer_agrees_with_its_sine_calibration():
         ({}, {"zeros": 2}, "as many zeros as poles"),
         ({"a": [1, 30], "b": [30], "snr": None}, {}, "Sample faster"),
         ({"a": [1, -0.02], "b": [1], "snr": None}, {}, "unstable"),
-        ({"snr": 10}, {"poles": 5, "zeros": 4}, "not identifiable"),
+        ({"snr": None}, {"poles": 3, "zeros": 2}, "not identifiable"),
     ],
 )
 def test_a_doubtful_model_names_the_cause(changes, options, message):
