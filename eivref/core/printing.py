@@ -89,4 +89,4 @@ def _math(text: str) -> str:
 
 def _words(text: str) -> list[str]:
     safe = re.sub(r"[\\{}$<>]", "", text.replace("%", " per cent").replace("_", " "))
-    return [rf"\text{{{line}}}" for line in textwrap.wrap(safe, 70)]
+    return [rf"\text{{{line}}}" for line in textwrap.wrap(safe, 56)]
