@@ -8,7 +8,7 @@ NBGRADER = "$(BIN)/nbgrader"
 .PHONY: assignments records grade formgrader feedback
 
 assignments:  # source/ -> release/
-	$(NBGRADER) generate_assignment "*" --force --log-level=WARN
+	$(NBGRADER) generate_assignment "*" --force --log-level=ERROR
 
 records:  # students.csv and secret.txt -> records/
 	"$(BIN)/python" mystery.py write
