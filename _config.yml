@@ -42,6 +42,6 @@ sphinx:
     bibtex_reference_style: author_year
     autodoc_typehints: none
     autodoc_member_order: bysource
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]  # allows "a, b : type"
     napoleon_use_param: false
     napoleon_use_rtype: false

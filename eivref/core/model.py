@@ -104,7 +104,7 @@ class Model(ABC):
 
     @property
     def na(self) -> int:
-        """The number of poles: the degree of A."""
+        """The number of poles, which is the degree of A."""
         return self.a.size - 1
 
     @property
@@ -114,7 +114,7 @@ class Model(ABC):
 
     @property
     def theta(self) -> Array:
-        """The estimated coefficients in one vector: ``a[1:]``, then ``b[nk:]``."""
+        """The estimated coefficients, ``a[1:]`` and then ``b[nk:]``, in one vector."""
         return np.concatenate([self.a[1:], self.b[self.nk :]])
 
     @property
