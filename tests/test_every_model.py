@@ -24,6 +24,8 @@ OPTIONS = {
     "total_least_squares": ORDERS | {"noise_ratio": 3.0},
     "instrumental_variables": ORDERS,
     "output_error": ORDERS,
+    "compensated_least_squares": ORDERS
+    | {"input_noise_variance": 0.1, "output_noise_variance": 0.3},
     "frisch": ORDERS,
     "ecls": ORDERS,
     "gcls": ORDERS,

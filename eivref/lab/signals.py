@@ -85,7 +85,7 @@ def gbn(samples: int, *, rng: Seed, switch_probability: float = 0.1) -> Array:
     )
     switches = draws < switch_probability
     switches[0] = draws[0] < 0.5
-    return np.cumprod(np.where(switches, -1.0, 1.0))
+    return np.cumprod(np.where(switches, -1, 1), dtype=np.float64)
 
 
 def filtered_noise(samples: int, process: Arma, *, rng: Seed) -> Array:

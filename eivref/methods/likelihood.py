@@ -69,7 +69,8 @@ def maximum_likelihood(
     Warns
     -----
     IdentificationWarning
-        If the record cannot tell input noise from gain, or `u` does not explain `y`.
+        If the record cannot tell input noise from gain, `u` does not explain `y`, or
+        `u` is a few sines.
 
     Examples
     --------

@@ -42,8 +42,8 @@ def identify(
     Warns
     -----
     IdentificationWarning
-        If the record cannot tell input noise from gain, `u` does not explain `y`, quite
-        different plants fit equally well, or the delay seems to exceed `max_delay`.
+        As `maximum_likelihood` does; also if quite different plants fit equally well,
+        or the delay seems to exceed `max_delay`.
 
     Examples
     --------

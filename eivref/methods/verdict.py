@@ -18,6 +18,11 @@ GAIN_NOT_FIXED = (
     "lower gain. Repeat the experiment with a coloured input, such as one that is held "
     "for several samples at a time."
 )
+FEW_SINES = (
+    "The input is a few sines. Each fixes only two coefficients, and the likelihood "
+    "models them poorly, so the standard errors may be far too small. Use an input "
+    "with more frequencies in it."
+)
 AT_THE_LIMITS = (
     "The order and the delay are both the largest allowed, so the true delay may be "
     "longer. Raise max_delay."
@@ -48,15 +53,13 @@ def conclude(outcome: Outcome, choices: Choices) -> Estimate:
     found = [] if outcome.converged else [NOT_CONVERGED]
     if _explains_nothing(fit, len(choices.nk)):
         found = [doubts.UNRELATED]
+    elif _input_is_sines(fit):
+        found = [FEW_SINES]
     elif len(limits) == 2:
         found = [AT_THE_LIMITS]
     elif _gain_is_open(outcome):
         found = [GAIN_NOT_FIXED]
-    elif (
-        in_null_space[:size].max() > 1e-3
-        or _plant_is_open(outcome)
-        or _too_few_sines(fit, spare=2 if len(choices.nk) > 1 else 0)
-    ):
+    elif in_null_space[:size].max() > 1e-3 or _plant_is_open(outcome):
         found = [doubts.NOT_UNIQUE]
     return Estimate(
         model.structure,
@@ -126,15 +129,11 @@ def _plant_is_open(outcome: Outcome) -> bool:
     )
 
 
-def _too_few_sines(fit: Fit, spare: int) -> bool:
-    """Tell whether the input is a few sines, each of which fixes two unknowns.
-
-    A search needs `spare` equations: one for the delay, and one to test its choice.
-    """
+def _input_is_sines(fit: Fit) -> bool:
+    """Tell whether the true input's spectrum is lines with nothing between them."""
     poles = np.roots(np.r_[1, fit.model.f])
     undamped = np.abs(1 - np.abs(poles[poles.imag != 0])) < 5 / fit.data.count.sum()
-    is_periodic = undamped.any() and np.median(fit.share) < 0.1
-    return bool(is_periodic and undamped.sum() < fit.model.structure.size + spare)
+    return bool(undamped.any() and np.median(fit.share) < 0.1)
 
 
 def _gain_change(fit: Fit, var_u_change: float) -> float:
@@ -163,7 +162,8 @@ def _notes(outcome: Outcome) -> list[str]:
     fit = outcome.fit
     chosen = _parts(fit.model)
     tried = len(outcome.rivals) + 1
-    notes = [f"Chosen by BIC among {tried} structures: {'; '.join(chosen)}."]
+    how = f"Chosen by BIC among {tried} structures" if tried > 1 else "As given"
+    notes = [f"{how}: {'; '.join(chosen)}."]
     for excess, rival in outcome.rivals[:3]:
         if excess < CLOSE:
             changes = "; ".join(part for part in _parts(rival) if part not in chosen)
@@ -171,6 +171,10 @@ def _notes(outcome: Outcome) -> list[str]:
                 change = _gain_change(fit, rival.var_u - fit.model.var_u)
                 changes += f", which would change the gain by about {change:+.0%}"
             notes.append(f"Came close (BIC {excess:+.1f}): {changes}.")
+    if any(excess < -0.05 for excess, _ in outcome.rivals):
+        notes.append(
+            "The lowest BIC is too close to call, so the plainer model was kept."
+        )
     if fit.model.input_is_white and fit.model.var_u > 0:
         notes.append("With a white input, the gain rests on the kind of noise chosen.")
     return notes

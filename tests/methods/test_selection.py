@@ -84,6 +84,13 @@ def test_it_says_what_it_chose_and_what_came_close():
     assert model.notes[1].startswith(f"Came close (BIC {excess[0]:+.1f})")
 
 
+def test_it_says_when_it_passed_over_the_lowest_bic():
+    data = lab.gas_furnace()
+    model = eivref.identify(data.u, data.y)
+    assert model.details["candidates"][1]["excess_bic"] < 0
+    assert "plainer model was kept" in model.notes[-1]
+
+
 def test_the_furnace_agrees_with_the_published_fit():
     data, step = lab.gas_furnace(), np.ones(40)
     model = eivref.identify(data.u, data.y)
@@ -115,12 +122,19 @@ def test_an_input_from_another_record_explains_nothing(name):
         eivref.identify(one.u, other.y)
 
 
-@pytest.mark.parametrize("omega", [[0.3], [0.3, 1.0]])
-def test_one_or_two_sines_do_not_fix_a_plant(omega):
+@pytest.mark.parametrize("omega", [[0.3], [0.3, 1.0, 1.4]])
+def test_a_few_sines_are_doubted(omega):
     u0 = np.sin(np.outer(omega, np.arange(2000))).sum(axis=0)
     noises = np.random.default_rng(0).normal(0, 0.2, (2, 2000))
-    with pytest.warns(IdentificationWarning, match="more frequencies"):
+    with pytest.warns(IdentificationWarning, match="few sines"):
         eivref.identify(u0 + noises[0], lfilter(FRISCH.b, FRISCH.a, u0) + noises[1])
+
+
+def test_rivals_that_tie_but_differ_are_doubted():
+    u = np.repeat([0.0, 1.0], 500)  # a level shows the gain, but not the delay
+    y = u + np.random.default_rng(0).normal(0, 2, u.size)
+    with pytest.warns(IdentificationWarning, match="others fit the record equally"):
+        eivref.identify(u, y)
 
 
 def test_a_delay_beyond_the_limit_is_doubted_until_the_limit_is_raised():
