@@ -30,10 +30,11 @@ class Moments:
         Each lagged column is centred on its own mean. A noise-free record then
         gives an exactly singular matrix, whatever its offsets and initial state.
         """
-        u, y = record.u, record.y
-        cross = -_covariance(y, u, lag)
-        blocks = [[_covariance(y, y, lag), cross], [cross.T, _covariance(u, u, lag)]]
-        return cls(np.block(blocks), len(record) - lag, record.u_scale, record.y_scale)
+        blocks = _covariance((record.y, record.u), lag)
+        blocks[0] *= -1  # the vector holds -y
+        blocks[:, :, 0] *= -1
+        matrix = blocks.reshape(2 * lag + 2, -1)
+        return cls(matrix, len(record) - lag, record.u_scale, record.y_scale)
 
     @property
     def lag(self) -> int:
@@ -60,18 +61,21 @@ class Moments:
         return [*lags.y, *(self.lag + 1 + j for j in lags.u)]
 
 
-def _covariance(x: Array, w: Array, lag: int) -> Array:
-    """Return the covariances of x(t - i) with w(t - j) over t = lag, ..., N - 1."""
-    count = x.size - lag
-    xs, ws = ([s[lag - i : s.size - i] for i in range(lag + 1)] for s in (x, w))
-    sums = np.empty((lag + 1, lag + 1))
-    sums[0] = [xs[0] @ column for column in ws]
-    sums[1:, 0] = [column @ ws[0] for column in xs[1:]]
+def _covariance(signals: tuple[Array, Array], lag: int) -> Array:
+    """Return the covariances over t = lag, ..., N - 1 of two signals' lagged samples.
+
+    Entry [a, i, b, j] pairs signal a at t - i with signal b at t - j.
+    """
+    count = signals[0].size - lag
+    sums = np.empty((2, lag + 1, 2, lag + 1))
+    sums[:, 0] = [[np.correlate(w, x[lag:])[::-1] for w in signals] for x in signals]
+    sums[..., 0] = sums[:, 0].transpose(1, 2, 0)
     # One step down a diagonal, the window gains a sample in front and loses one behind.
-    x_in, w_in = x[:lag][::-1], w[:lag][::-1]
-    x_out, w_out = x[count:][::-1], w[count:][::-1]
+    gained = np.array([x[:lag][::-1] for x in signals])
+    lost = np.array([x[count:][::-1] for x in signals])
+    change = np.multiply.outer(gained, gained) - np.multiply.outer(lost, lost)
     for i in range(lag):
-        sums[i + 1, 1:] = sums[i, :-1] + x_in[i] * w_in - x_out[i] * w_out
-    x_mean = np.cumsum([xs[0].sum(), *(x_in - x_out)]) / count
-    w_mean = np.cumsum([ws[0].sum(), *(w_in - w_out)]) / count
-    return sums / count - np.outer(x_mean, w_mean)
+        sums[:, i + 1, :, 1:] = sums[:, i, :, :-1] + change[:, i]
+    newest = [[x[lag:].sum()] for x in signals]
+    means = np.hstack([newest, gained - lost]).cumsum(axis=1) / count
+    return sums / count - np.multiply.outer(means, means)

@@ -1,4 +1,4 @@
-"""The one-dimensional search that locates a noise variance."""
+"""The one-dimensional searches that locate a noise variance."""
 
 from collections.abc import Callable
 
@@ -16,3 +16,19 @@ def refine(cost: Callable[[float], float], grid: Array, costs: Array) -> float:
     found = minimize_scalar(cost, bounds=(low, high), method="bounded", options=options)
     # The bounded search never lands on an end, and a variance of zero is an answer.
     return float(found.x if found.fun < costs[best] else grid[best])
+
+
+def zoom(cost: Callable[[Array], Array], grid: Array, costs: Array) -> float:
+    """Do as `refine` does, in fewer calls, for a `cost` that takes a whole grid."""
+    for _ in range(2):
+        best = int(costs.argmin())
+        grid = np.linspace(
+            grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)], 17
+        )
+        costs = cost(grid)
+    best = int(costs.argmin())
+    if best in (0, grid.size - 1):
+        return float(grid[best])
+    # The vertex of the parabola through the lowest point and its neighbours.
+    left, right = costs[[best - 1, best + 1]] - costs[best]
+    return float(grid[best] + (grid[1] - grid[0]) * (left - right) / (left + right) / 2)

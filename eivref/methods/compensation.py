@@ -13,7 +13,7 @@ from eivref.core.checks import Array, as_amount
 from eivref.core.discrete_model import DiscreteModel
 from eivref.core.estimate import Estimate, fit_moments, largest_noise, solve_null
 from eivref.core.moments import Moments
-from eivref.core.search import refine
+from eivref.core.search import zoom
 from eivref.core.structure import Lags, Structure
 
 GRID = 41  # the costs have local minima, but none this narrow
@@ -85,7 +85,7 @@ def search_curve(
     grid = np.linspace(0, upto, GRID)
     heights = curve.var_y(grid)
     costs = cost(grid, heights)
-    var_u = refine(lambda v: float(cost(np.asarray(v), curve.var_y(v))), grid, costs)
+    var_u = zoom(lambda v: cost(v, curve.var_y(v)), grid, costs)
     var_y = float(curve.var_y(var_u))
     details = {
         "input_noise_variance": grid,
