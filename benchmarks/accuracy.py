@@ -104,10 +104,10 @@ def random_trial(rng):
     return found | {"order": setup.orders["na"]}
 
 
-def print_table(title, header, rows):
-    """Print a Markdown table."""
-    print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+def print_table(title, target, header, rows):
+    """Print a Markdown table, under its heading and its target."""
+    print(f"\n### {title}\n\nThe target is {target}.\n")
+    for row in (header, ["---"] + ["--:"] * (len(header) - 1), *rows):
         print("| " + " | ".join(row) + " |")
 
 
@@ -133,12 +133,14 @@ def papers(runs):
         blind.append([name, f"{right:.1%}", with_error(impulse), *ends[1]])
         met &= theta.mean() <= 1.3 and 0.92 <= covered.mean() <= 0.98
         met &= right >= 0.9 and impulse.mean() <= 2
-    ends = ["Runs that warn", "CPU ms"]
-    header = ["Set-up", "Error of (a, b) / bound", "Coverage", "By coefficient"]
-    header += ["Error of G / its stated variance", *ends]
-    print_table("Given the orders: error at most 1.3, coverage 92-98%", header, given)
-    header = ["Set-up", "Orders and delay right", "Impulse error / bound", *ends]
-    print_table("Given nothing: right in 90%, error at most 2", header, blind)
+    ends = ["runs that warn", "time (ms)"]
+    header = ["set-up", "coefficients, over bound", "coverage", "by coefficient"]
+    header += ["error of G, over its stated variance", *ends]
+    target = "at most 1.3 times the bound, with 95% intervals that cover 92% to 98%"
+    print_table("Given the orders", target, header, given)
+    header = ["set-up", "orders and delay right", "response error, over bound", *ends]
+    target = "the right orders and delay in 90% of runs, and at most twice the bound"
+    print_table("Given nothing", target, header, blind)
     return met
 
 
@@ -151,14 +153,18 @@ def random_systems(runs):
     rows = []
     for name, chosen in (groups | {"all": found["order"] > 0}).items():
         errors = np.quantile(found["impulse"][chosen], [0.5, 0.9], axis=0).T
-        rows.append([name, f"{chosen.sum()}", *(f"{x:.2f}" for x in errors.flat)])
+        rows.append([name, f"{chosen.sum()}"])
+        rows[-1] += [f"{median:.2f} ({high:.2f})" for median, high in errors]
         rows[-1] += [f"{found[key][chosen].mean():.0%}" for key in ("covered", "right")]
         rows[-1].append(f"{found['warned'][chosen, 1].sum()}")
-    header = ["Order", "Systems", "Given the orders: median", "90th percentile"]
-    header += ["Given nothing: median", "90th percentile", "Coverage, given the orders"]
-    header += ["Orders and delay right", "Blind runs that warn"]
-    title = "Random systems: impulse error / bound, median at most 1.5, 90th at most 6"
-    print_table(title, header, rows)
+    header = ["order", "systems", "given the orders", "given nothing"]
+    header += ["coverage, given the orders", "orders and delay right"]
+    header += ["blind runs that warn"]
+    target = (
+        "a median response error of at most 1.5 times the bound, and a 90th "
+        "percentile, shown in brackets, of at most 6 times"
+    )
+    print_table("Random systems", target, header, rows)
     return bool(np.all(errors <= [1.5, 6]))
 
 
@@ -167,8 +173,8 @@ def furnace():
     data, step, rows = lab.gas_furnace(), np.ones(40), []
     published = lfilter(data.published_b, data.published_a, step)
     models = {
-        "identify": eivref.identify(data.u, data.y),
-        "maximum_likelihood, the published orders": eivref.maximum_likelihood(
+        "`identify`": eivref.identify(data.u, data.y),
+        "`maximum_likelihood`, the published orders": eivref.maximum_likelihood(
             data.u, data.y, na=2, nb=3, nk=3
         ),
     }
@@ -179,15 +185,18 @@ def furnace():
         orders = f"{model.na}, {model.nb}, {model.nk}"
         rows.append([name, orders, f"{model.gain:.2f}", f"{gap:.1%}"])
         met &= gap <= 0.15
-    header = ["Method", "na, nb, nk", "Gain", "Largest gap / final value"]
-    title = f"The furnace: within 15% of the published step, gain {published[-1]:.2f}"
-    print_table(title, header, rows)
+    header = ["method", "na, nb, nk", "gain", "largest gap, over final value"]
+    target = (
+        "a step response within 15% of the published fit's, whose gain is "
+        f"{published[-1]:.2f}"
+    )
+    print_table("The furnace", target, header, rows)
     return met
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", eivref.IdentificationWarning)  # they are counted
     count = int(sys.argv[1]) if sys.argv[1:] else RUNS
-    print(f"{count} runs of each set-up, and {2 * count} random systems.")
+    print(f"There are {count} runs of each set-up, and {2 * count} random systems.")
     results = [papers(count), random_systems(2 * count), furnace()]
     sys.exit(0 if all(results) else "A target was missed.")

@@ -61,9 +61,9 @@ def table(
         + "</tr>"
         for name, *cells in grid[1:]
     )
+    above = caption and f"<figcaption>{escape(caption)}</figcaption>"
     markup = (
-        '<figure class="eivref-table" style="margin:0.5em 0">'
-        f"<figcaption>{escape(caption)}</figcaption>"
+        f'<figure class="eivref-table" style="margin:0.5em 0">{above}'
         f'<div style="overflow-x:auto" tabindex="0"><table><thead><tr>{head}'
         f"</tr></thead><tbody>{body}</tbody></table></div></figure>"
     )

@@ -27,10 +27,10 @@ def maximum_likelihood(
 
     Minimises, over the frequencies of the record's transforms :math:`U` and :math:`Y`,
 
-    .. math:: \sum_\omega \log(\Phi_u r) + |U|^2 / \Phi_u + |Y - K U|^2 / r,
+    .. math:: \sum_\omega \log(\Phi_u \Phi_r) + |U|^2 / \Phi_u + |Y - K U|^2 / \Phi_r,
 
     where :math:`\Phi_u = \Phi_0 + \sigma_u^2`, :math:`K = G \Phi_0 / \Phi_u` and
-    :math:`r = \Phi_v + |G|^2 \sigma_u^2 \Phi_0 / \Phi_u`. This assumes an open loop,
+    :math:`\Phi_r = \Phi_v + |G|^2 \sigma_u^2 \Phi_0 / \Phi_u`. This needs an open loop,
     white noise on the input, and a true input whose spectrum :math:`\Phi_0` is
     autoregressive or, as for an input held for several samples, a moving average.
     For long Gaussian records it reaches the Cramér-Rao bound.

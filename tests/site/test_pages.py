@@ -92,7 +92,8 @@ def test_sliders_move_and_solutions_unfold(visit, site, name):
 def test_figures_are_legible_in_the_dark_theme(visit, site, name):
     page = visit(f"{site}{name}.html", scheme="dark")
     assert page.get_attribute("html", "data-theme") == "dark"
-    for element in page.locator("article :is(img, .eivref-table):visible").all()[:6]:
+    shown = page.locator("article :is(img, figcaption, .eivref-table table):visible")
+    for element in shown.all()[:12]:
         grey = np.array(Image.open(io.BytesIO(element.screenshot())).convert("L"))
         dark, light = np.percentile(grey, [0.2, 99.8])
         assert light - dark > 120
