@@ -6,6 +6,7 @@ Prints a Markdown table, and fails if a limit is passed.
 import sys
 import time
 import tracemalloc
+import warnings
 from functools import partial
 
 import eivref
@@ -77,5 +78,7 @@ def main():
 
 
 if __name__ == "__main__":
+    # A million samples reveal even the slight bias of asym's default arx_order.
+    warnings.simplefilter("ignore", eivref.IdentificationWarning)
     if not main():
         sys.exit("A limit was passed.")

@@ -143,5 +143,5 @@ def _operating_point(a: Array, b: Array, record: Record) -> tuple[float, float]:
         for p, x in ((a, record.y), (-b, record.u)):
             # x is centred, so a window's sum is minus that of what it leaves out.
             outside = [x[: lag - k].sum() + x[end - k :].sum() for k in range(p.size)]
-            shift -= p @ outside / ((end - lag) * a.sum())
-    return record.u_mean, record.y_mean + record.y_scale * float(shift)
+            shift -= float(p @ outside / ((end - lag) * a.sum()))
+    return record.u_mean, record.y_mean + record.y_scale * shift

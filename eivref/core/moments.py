@@ -68,7 +68,9 @@ def _covariance(signals: tuple[Array, Array], lag: int) -> Array:
     """
     count = signals[0].size - lag
     sums = np.empty((2, lag + 1, 2, lag + 1))
-    sums[:, 0] = [[np.correlate(w, x[lag:])[::-1] for w in signals] for x in signals]
+    for b, w in enumerate(signals):  # np.correlate would copy these read-only arrays
+        columns = [w[lag - j : w.size - j] for j in range(lag + 1)]
+        sums[:, 0, b] = [[x[lag:] @ column for column in columns] for x in signals]
     sums[..., 0] = sums[:, 0].transpose(1, 2, 0)
     # One step down a diagonal, the window gains a sample in front and loses one behind.
     gained = np.array([x[:lag][::-1] for x in signals])

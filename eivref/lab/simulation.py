@@ -159,4 +159,4 @@ class Setup:
             return level * prbs(
                 count, rng=rng, stages=max(int(self.samples).bit_length(), 2)
             )
-        return level * gbn(count, rng=rng, switch_probability=(1 - pole) / 2)
+        return level * gbn(count, rng=rng, switch_probability=float(1 - pole) / 2)

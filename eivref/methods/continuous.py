@@ -104,7 +104,7 @@ def continuous(
     if filters is None:
         in_samples = replace(problem, steps=steps / steps.mean())
         chosen = two_filters.choose_filters(in_samples)
-        pair = [rescaled(F, 1 / steps.mean()) for F in chosen]
+        pair = [rescaled(F, 1 / float(steps.mean())) for F in chosen]
     else:
         pair = _checked_filters(filters, problem)
 

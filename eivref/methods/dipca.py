@@ -198,7 +198,8 @@ class Problem:
         return decide.search(self.moments, fit_at, orders, self.level)
 
     def _mean_eigenvalue(self, fit: Fit) -> float:
-        return fit.eigenvalues[: relations(self.moments.lag, fit.structure)].mean()
+        count = relations(self.moments.lag, fit.structure)
+        return float(fit.eigenvalues[:count].mean())
 
     def _levelled(self, fit: Fit) -> Fit:
         """Find DPCA's common variance, of which `known` holds only the ratio."""

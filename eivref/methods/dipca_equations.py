@@ -148,7 +148,7 @@ def printed(
 
 
 def _close(new: Array, old: Array) -> bool:
-    return new.size == old.size and abs(new - old).max() <= 1e-7 * abs(new).max()
+    return new.size == old.size and bool(abs(new - old).max() <= 1e-7 * abs(new).max())
 
 
 class Repaired:

@@ -96,7 +96,8 @@ def equations(problem: Problem, F: Array) -> Equations:
 def output_error(problem: Problem, a: Array) -> OutputError:
     """Stabilise `a`, and find how much of y the best numerator then explains."""
     y, u = slice(a.size), slice(a.size, None)
-    A = _stabilised(a, 1 / problem.steps.sum(), np.pi / problem.steps.mean())
+    span = float(problem.steps.sum())
+    A = _stabilised(a, 1 / span, np.pi * problem.steps.size / span)
     # Filtered by A itself, the equation error is the output error.
     R, _ = problem.moments(A)
     explained = float(A @ R[y, u] @ _solve(R[u, u], R[u, y] @ A))
