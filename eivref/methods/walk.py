@@ -54,15 +54,23 @@ def _nearest(order: int, allowed: range) -> int:
 
 
 def preferred(fits: Iterable[Fit]) -> Fit:
-    """Return the fit of lowest BIC, or a plainer one that ties with it.
-
-    BIC has no preference among structures with equally many parameters. Ours is for
-    the lowest order; then, if the input is white, for a noise structure that fixes the
-    gain, and for the smaller correction to that gain.
-    """
+    """Return the fit of lowest BIC, or a plainer one that ties with it."""
     ranked = sorted(fits, key=lambda f: f.bic + 0.1 * KINDS.index(f.model.kind))
     size, limit = ranked[0].model.vector.size, ranked[0].bic + TIE
-    ties = [f for f in ranked if f.bic < limit and f.model.vector.size == size]
+    choice = _plainest(
+        [f for f in ranked if f.bic < limit and f.model.vector.size == size]
+    )
+    # Winning a tie does not put it ahead of a smaller fit with a lower BIC.
+    smaller = [f for f in ranked if f.bic < choice.bic and f.model.vector.size < size]
+    return preferred(smaller) if smaller else choice
+
+
+def _plainest(ties: list[Fit]) -> Fit:
+    """Choose among fits with equally many parameters, where BIC has no preference.
+
+    Ours is for the lowest order; then, if the input is white, for a noise structure
+    that fixes the gain, and for the smaller correction to that gain.
+    """
     order = min(fit.model.order for fit in ties)
     ties = [fit for fit in ties if fit.model.order == order]
     if not ties[0].model.input_is_white:

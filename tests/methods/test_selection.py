@@ -91,6 +91,12 @@ def test_it_says_when_it_passed_over_the_lowest_bic():
     assert "plainer model was kept" in model.notes[-1]
 
 
+def test_a_larger_model_with_a_higher_bic_does_not_win_by_a_tie():
+    # In this record chance puts a wrong plant first, tied with a wrong kind of noise.
+    model = eivref.identify(*FRISCH.simulate(36)[:2])
+    assert (model.na, model.nb, model.details["noise"]) == (2, 2, "white")
+
+
 def test_the_furnace_agrees_with_the_published_fit():
     data, step = lab.gas_furnace(), np.ones(40)
     model = eivref.identify(data.u, data.y)
