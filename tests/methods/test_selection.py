@@ -128,7 +128,7 @@ def test_an_input_from_another_record_explains_nothing(name):
         eivref.identify(one.u, other.y)
 
 
-@pytest.mark.parametrize("omega", [[0.3], [0.3, 1.0, 1.4]])
+@pytest.mark.parametrize("omega", [[0.3], [0.3, 1.0], [0.3, 1.0, 1.4]])
 def test_a_few_sines_are_doubted(omega):
     u0 = np.sin(np.outer(omega, np.arange(2000))).sum(axis=0)
     noises = np.random.default_rng(0).normal(0, 0.2, (2, 2000))
